@@ -1,0 +1,11 @@
+"""Life expectancy by income class, with income mobility.
+
+The names in ``__all__`` are the public interface. Every submodule is private.
+"""
+
+from lifemob_duck.errors import LifemobError, LifemobWarning
+
+__all__ = [
+    "LifemobError",
+    "LifemobWarning",
+]

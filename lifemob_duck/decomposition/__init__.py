@@ -1,0 +1,1 @@
+"""Why a gap in life expectancy changed (Dahl, Kreiner, Nielsen and Serena)."""

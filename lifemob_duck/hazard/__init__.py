@@ -1,0 +1,1 @@
+"""Hazard models with frailty and delayed entry (Kalwij)."""

@@ -1,0 +1,1 @@
+"""Rates, tails, life expectancy and gaps."""

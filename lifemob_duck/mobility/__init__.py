@@ -1,0 +1,1 @@
+"""Transitions, re-ranking, the five models, validation and resampling."""

@@ -1,0 +1,1 @@
+"""The register: linking, checks, running SQL on person rows, and counts."""

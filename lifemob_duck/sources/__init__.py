@@ -1,0 +1,1 @@
+"""Files, frames and connections as typed relations."""
