@@ -19,7 +19,11 @@ DAHL = (
     "Dahl, Kreiner, Nielsen and Serena (2020). Linking changes in inequality in life expectancy "
     "and mortality: evidence from Denmark and the United States. NBER Working Paper 27509"
 )
-KALWIJ = "Kalwij (2014). Demographic Research 31(30), 913-940. doi:10.4054/DemRes.2014.31.30"
+KALWIJ = (
+    "Kalwij (2014). An empirical analysis of the importance of controlling for unobserved "
+    "heterogeneity when estimating the income-mortality gradient. Demographic Research 31(30), "
+    "913-940. doi:10.4054/DemRes.2014.31.30"
+)
 
 
 @dataclass(frozen=True)
