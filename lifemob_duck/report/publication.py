@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -56,3 +56,13 @@ class Publication:
     charts: tuple[Chart, ...] = ()
     withheld: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Release:
+    """A publication with the record of its run, all fit to be shown under `min_count`."""
+
+    publication: Publication
+    settings: Mapping[str, object]
+    warnings: tuple[str, ...]
+    min_count: int | None

@@ -1,0 +1,91 @@
+"""Values as people read them: rounded numbers, and text without control codes."""
+
+import math
+import unicodedata
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from lifemob_duck.report.disclosure import MARK
+
+_DIRECTION_CODES = frozenset(map(chr, [*range(0x202A, 0x202F), *range(0x2066, 0x206A)]))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The first rows of a table as text. A withheld cell is None; a missing one is empty."""
+
+    header: list[str]
+    numeric: list[bool]
+    rows: list[list[str | None]]
+    total_rows: int
+
+    @property
+    def cut(self) -> bool:
+        return len(self.rows) < self.total_rows
+
+    @property
+    def any_withheld(self) -> bool:
+        return any(None in row for row in self.rows)
+
+
+def printable(value: object) -> str:
+    """Text on one line, with a space for anything that could steer a terminal or a page."""
+    text = str(value)
+    if text.isprintable():
+        return text
+    return "".join(
+        " " if c in _DIRECTION_CODES or unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") else c
+        for c in text
+    )
+
+
+def is_numeric(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind))
+
+
+def grid(table: pa.Table, limit: int | None = None) -> Grid:
+    """At most `limit` rows for display, where marks on cells replace the `withheld` column."""
+    shown = table.slice(0, limit)
+    marks = [False] * shown.num_rows
+    if MARK in shown.column_names and pa.types.is_boolean(shown[MARK].type):
+        marks = shown[MARK].to_pylist()
+        shown = shown.drop_columns(MARK)
+    numeric = [is_numeric(kind) for kind in shown.schema.types]
+    columns = [
+        [
+            None if mark and number and not text else text
+            for text, mark in zip(_texts(column), marks, strict=True)
+        ]
+        for column, number in zip(shown.columns, numeric, strict=True)
+    ]
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    return Grid([printable(name) for name in shown.column_names], numeric, rows, table.num_rows)
+
+
+def _texts(column: pa.ChunkedArray) -> list[str]:
+    values = column.to_pylist()
+    if pa.types.is_floating(column.type):
+        decimals = _decimals(column)
+        return ["" if v is None or math.isnan(v) else _rounded(v, decimals) for v in values]
+    if pa.types.is_integer(column.type):
+        # Years must not get a separator, so only columns with larger numbers do.
+        style = "," if any(abs(v or 0) > 9999 for v in values) else ""
+        return ["" if v is None else format(v, style) for v in values]
+    return ["" if v is None else printable(v) for v in values]
+
+
+def _decimals(column: pa.ChunkedArray) -> int:
+    """One number of decimals for a column, so that its points line up."""
+    sizes = [abs(v) for v in pc.filter(column, pc.is_finite(column)).to_pylist() if v]
+    if all(size.is_integer() for size in sizes):
+        return 0
+    typical = sorted(sizes)[len(sizes) // 2]
+    return min(max(2 - math.floor(math.log10(typical)), 2), 6)
+
+
+def _rounded(value: float, decimals: int) -> str:
+    text = f"{value:z.{decimals}f}"
+    # A small rate must not pass for zero.
+    return f"{value:.1e}" if value and (float(text) == 0 or abs(value) >= 1e15) else text

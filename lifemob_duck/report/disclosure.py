@@ -1,0 +1,95 @@
+"""Disclosure control: find counts from 1 to N − 1, and blank them and what would give them away."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import ArrayLike
+
+from lifemob_duck.arrays import BoolArray
+
+MARK = "withheld"
+# Searching all sums of more counts than this takes too long, so they are all withheld instead.
+_MAX_ITEMS = 20
+
+
+def thin(counts: ArrayLike, min_count: int | None) -> BoolArray:
+    """Where a count is above 0 and below min_count. Nowhere, without a min_count."""
+    values = np.asarray(counts, dtype=np.float64)
+    return (values > 0) & (values < (min_count or 0))
+
+
+def withhold(table: pa.Table, rows: BoolArray, columns: Iterable[str]) -> pa.Table:
+    """The table with those cells null, and the rows marked in a last column, `withheld`.
+
+    Marks from an earlier call are kept.
+    """
+    mask = pa.array(np.asarray(rows, dtype=np.bool_))
+    for name in columns:
+        blanked = pc.if_else(mask, pa.scalar(None, table[name].type), table[name])
+        table = table.set_column(table.column_names.index(name), name, blanked)
+    if MARK in table.column_names:
+        mask = pc.or_(mask, table[MARK])
+        table = table.drop_columns(MARK)
+    return table.append_column(MARK, mask)
+
+
+def complement(counts: ArrayLike, min_count: int | None) -> tuple[BoolArray, BoolArray]:
+    """The cells and totals to withhold, where counts add up to a total along the last axis.
+
+    The smallest count that is not thin goes with the thin ones, so that the total gives only
+    their sum. Its ties go too, or the choice among them would tell which cell is which. Where
+    there is no such count the total goes instead. This protects one margin, not two that cross.
+    """
+    values = np.asarray(counts, dtype=np.float64)
+    small = thin(values, min_count)
+    exposed = small.any(axis=-1, keepdims=True)
+    large = (values > 0) & ~small
+    least = np.min(values, axis=-1, keepdims=True, where=large, initial=np.inf)
+    return small | (exposed & (values == least)), (exposed & np.isinf(least))[..., 0]
+
+
+def protect_sample(table: pa.Table, min_count: int | None) -> tuple[pa.Table, tuple[str, ...]]:
+    """A sample table (`item`, `rows`, any group columns) made safe, and notes for the report.
+
+    An item with a thin count is withheld, and so is every total that holds it. Totals are found
+    by arithmetic, within each group and over all groups, so none can be forgotten. The larger of
+    two counts that differ by a thin number goes too. An item goes in every group at once, since
+    groups add up as well. Zeros stay. The caller must not show a withheld total elsewhere.
+    """
+    if min_count is None:
+        return table, ()
+    rows = table.to_pylist()
+    groups = [name for name in table.column_names if name not in ("item", "rows", MARK)]
+    within: dict[object, dict[str, int]] = defaultdict(lambda: defaultdict(int))
+    for row in rows:
+        if row["rows"]:
+            within[tuple(row[name] for name in groups)][row["item"]] += row["rows"]
+            within["all groups"][row["item"]] += row["rows"]
+    small = {row["item"] for row in rows if 0 < (row["rows"] or 0) < min_count}
+    hidden = small.union(*(_revealing(counts, small, min_count) for counts in within.values()))
+    mask = np.array([bool(row["rows"]) and row["item"] in hidden for row in rows], dtype=np.bool_)
+    note = (
+        f"Sample: counts from 1 to {min_count - 1}, and other counts from which they could be "
+        "found by subtraction."
+    )
+    return withhold(table, mask, ["rows"]), (note,) if mask.any() else ()
+
+
+def _revealing(counts: dict[str, int], small: set[str], min_count: int) -> set[str]:
+    """The items that are a sum with a small item in it, or lie just above another count."""
+    near = {a for a in counts for b in counts if 0 < counts[a] - counts[b] < min_count}
+    if small.isdisjoint(counts):
+        return near
+    if len(counts) > _MAX_ITEMS:
+        return set(counts)
+    sums, holds_small = np.zeros(1, dtype=np.int64), np.zeros(1, dtype=np.bool_)
+    for item, count in counts.items():
+        sums = np.concatenate([sums, sums + count])
+        holds_small = np.concatenate([holds_small, holds_small | (item in small)])
+    telling = sums[holds_small]
+    totals = {item for item, count in counts.items() if (telling == count).any()}
+    # The other parts of the largest count may stand in another table of the same folder.
+    return near | totals | {item for item in counts if counts[item] == max(counts.values())}
