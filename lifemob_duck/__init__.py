@@ -4,8 +4,10 @@ The names in ``__all__`` are the public interface. Every submodule is private.
 """
 
 from lifemob_duck.errors import LifemobError, LifemobWarning
+from lifemob_duck.report.result import Result
 
 __all__ = [
     "LifemobError",
     "LifemobWarning",
+    "Result",
 ]
