@@ -1,0 +1,113 @@
+"""Fit the Gompertz model, with and without frailty, from no starting values."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lifemob_duck.arrays import FloatArray
+from lifemob_duck.hazard.fit import Fit
+from lifemob_duck.hazard.frailty import FRAILTIES, Frailty
+from lifemob_duck.hazard.likelihood import Likelihood
+from lifemob_duck.hazard.maximise import Evaluation, Maximum, maximise
+from lifemob_duck.hazard.spells import Spells
+
+# In a truncated sample the likelihood can peak at a small variance and again at a large one.
+NEAR_START, FAR_START = 0.1, 10.0
+MIN_VARIANCE, MAX_VARIANCE = 1e-6, 1e4
+# Half the 95% point of χ²(1): a smaller gain in log-likelihood does not tell two fits apart.
+CLEARLY_BETTER = 1.92
+
+
+class GompertzModels:
+    """The models share one sample, and the frailty models start from the plain fit."""
+
+    def __init__(self, spells: Spells) -> None:
+        self._likelihood = Likelihood(spells)
+        self._plain = maximise(self._likelihood, self._likelihood.constant_hazard())
+
+    def fit(self, model: str) -> Fit | None:
+        """The fit of `gompertz` or of a frailty model, or None if it has no maximum."""
+        if self._plain is None:
+            return None
+        if model == "gompertz":
+            return self._in_user_units(self._plain)
+        frailty, plain = FRAILTIES[model], self._plain
+        near = self._climb(frailty, plain, plain.point, NEAR_START)
+        # Gamma frailty stays gamma among survivors, with the same relative variance, so
+        # truncation cannot hide a large variance as it does in the other two.
+        if model == "gamma":
+            return near
+        held = self._hold_variance(frailty, plain.point, FAR_START)
+        if held is None:
+            return near
+        far = self._climb(frailty, plain, held.point, FAR_START)
+        if near is None:
+            return far
+        gain = (far.log_likelihood if far else held.value) - near.log_likelihood
+        if gain > CLEARLY_BETTER:
+            return far
+        rivals = [(FAR_START, held.value)]
+        rivals += [(far.estimates[-1], far.log_likelihood)] if far else []
+        weak = any(
+            abs(variance - near.estimates[-1]) > 3 * near.se[-1]
+            and value > near.log_likelihood - CLEARLY_BETTER
+            for variance, value in rivals
+        )
+        return replace(near, weak=weak)
+
+    def _hold_variance(
+        self, frailty: Frailty, start: FloatArray, variance: float
+    ) -> Maximum | None:
+        def held(point: FloatArray) -> Evaluation:
+            value, gradient, hessian = self._likelihood(np.append(point, variance), frailty)
+            return Evaluation(value, gradient[:-1], hessian[:-1, :-1])
+
+        return maximise(held, start)
+
+    def _climb(
+        self, frailty: Frailty, plain: Maximum, start: FloatArray, variance: float
+    ) -> Fit | None:
+        """Search over w, with variance sinh(w)².
+
+        That makes a variance of 0 an ordinary point, where a maximum can be reached and
+        checked like any other, and lets large variances grow by factors.
+        """
+
+        def in_w(point: FloatArray) -> Evaluation:
+            w = point[-1]
+            if np.sinh(w) ** 2 > 10 * MAX_VARIANCE:
+                return Evaluation.impossible(len(point))
+            value, gradient, hessian = self._likelihood(_with_variance(point), frailty)
+            chain = _chain(point)
+            hessian = hessian * np.outer(chain, chain)
+            hessian[-1, -1] += 2 * np.cosh(2 * w) * gradient[-1]
+            return Evaluation(value, gradient * chain, hessian)
+
+        best = maximise(
+            in_w,
+            np.append(start, np.arcsinh(np.sqrt(variance))),
+            lost=lambda point: bool(np.sinh(point[-1]) ** 2 > MAX_VARIANCE),
+        )
+        if best is None:
+            return None
+        point = _with_variance(best.point)
+        if point[-1] < MIN_VARIANCE or best.value <= plain.value:
+            limit = self._in_user_units(plain)
+            estimates, se = np.append(limit.estimates, 0), np.append(limit.se, np.nan)
+            return Fit(estimates, se, plain.value, at_limit=True)
+        chain = _chain(best.point)
+        return self._in_user_units(
+            Maximum(point, best.value, best.covariance * np.outer(chain, chain))
+        )
+
+    def _in_user_units(self, best: Maximum) -> Fit:
+        return Fit(*self._likelihood.to_user_units(best.point, best.covariance), best.value)
+
+
+def _with_variance(point: FloatArray) -> FloatArray:
+    return np.append(point[:-1], np.sinh(point[-1]) ** 2)
+
+
+def _chain(point: FloatArray) -> FloatArray:
+    """The derivative of each entry of `_with_variance`."""
+    return np.append(np.ones(len(point) - 1), np.sinh(2 * point[-1]))
