@@ -26,6 +26,10 @@ class Grid:
         return len(self.rows) < self.total_rows
 
     @property
+    def cut_note(self) -> str:
+        return f"The first {len(self.rows):,} of {self.total_rows:,} rows."
+
+    @property
     def any_withheld(self) -> bool:
         return any(None in row for row in self.rows)
 

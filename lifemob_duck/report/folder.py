@@ -2,16 +2,36 @@
 
 import json
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from importlib.metadata import version
 from pathlib import Path
+
+import pyarrow as pa
 
 from lifemob_duck import arguments
 from lifemob_duck.report.atomic import PathLike, new_folder
 from lifemob_duck.report.delimited import write_csv
+from lifemob_duck.report.pages import report_page
 from lifemob_duck.report.publication import Chart, Release
+from lifemob_duck.report.stata import write_stata
+from lifemob_duck.report.typeset import write_latex, write_markdown
 
-_TABLE_WRITERS = {"csv": (".csv", write_csv)}
+
+def _write_parquet(table: pa.Table, caption: str, path: Path) -> None:
+    import pyarrow.parquet
+
+    # Metadata comes along from the input through many Arrow calls, and no min_count covers it.
+    with path.open("wb") as file:
+        pyarrow.parquet.write_table(table.replace_schema_metadata({"caption": caption}), file)
+
+
+_TABLE_WRITERS: dict[str, tuple[str, Callable[[pa.Table, str, Path], None]]] = {
+    "csv": (".csv", lambda table, _, path: write_csv(table, path)),
+    "parquet": (".parquet", _write_parquet),
+    "markdown": (".md", write_markdown),
+    "latex": (".tex", write_latex),
+    "stata": (".dta", write_stata),
+}
 _IMAGE_FORMATS = ("png", "svg", "pdf")
 _PACKAGES = ("lifemob-duck", "duckdb", "pyarrow", "numpy", "scipy", "matplotlib")
 
@@ -25,11 +45,11 @@ def formats(wanted: arguments.Names | None) -> tuple[str, ...]:
 
 def write_folder(release: Release, out: PathLike, overwrite: bool, kinds: tuple[str, ...]) -> None:
     publication = release.publication
-    versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    versions = {name: version(name) for name in _PACKAGES} | {"python": platform.python_version()}
     with new_folder(out, overwrite, kind="result", inputs=_texts(release.settings)) as folder:
         for kind, (suffix, write) in _TABLE_WRITERS.items():
             for exhibit in publication.exhibits if kind in kinds else ():
-                write(exhibit.table, folder / (exhibit.name + suffix))
+                write(exhibit.table, exhibit.caption, folder / (exhibit.name + suffix))
         images = [_write_chart(chart, folder / "figures", kinds) for chart in publication.charts]
         run = {
             "title": publication.title,
@@ -40,9 +60,10 @@ def write_folder(release: Release, out: PathLike, overwrite: bool, kinds: tuple[
             "min_count": release.min_count,
             "warnings": release.warnings,
             "withheld": publication.withheld,
+            "figures": [f"figures/{chart.name}.png" for chart in publication.charts],
         }
         (folder / "run.json").write_bytes(json.dumps(run, indent=2).encode() + b"\n")
-        del images
+        (folder / "report.html").write_bytes(report_page(release, images, versions).encode())
 
 
 def _write_chart(chart: Chart, folder: Path, kinds: tuple[str, ...]) -> bytes:

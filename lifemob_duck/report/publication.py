@@ -66,3 +66,4 @@ class Release:
     settings: Mapping[str, object]
     warnings: tuple[str, ...]
     min_count: int | None
+    notice: str = ""  # stands under the finding, such as that the people are simulated

@@ -23,6 +23,7 @@ from lifemob_duck import arguments
 from lifemob_duck.errors import LifemobError
 from lifemob_duck.report.atomic import PathLike
 from lifemob_duck.report.folder import formats, write_folder
+from lifemob_duck.report.pages import notebook_view
 from lifemob_duck.report.publication import Publication, Release
 from lifemob_duck.report.summary import summary
 
@@ -103,6 +104,9 @@ class Result(ABC):
 
     def __repr__(self) -> str:
         return str(self)
+
+    def _repr_html_(self) -> str:
+        return notebook_view(self._publish(None), self.warnings)
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):

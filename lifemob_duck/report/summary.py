@@ -41,7 +41,7 @@ def _table(cells: Grid) -> str:
     rows.insert(1, ["-" * width for width in widths])
     lines = ["  ".join(map(_padded, row, widths, cells.numeric)).rstrip() for row in rows]
     if cells.cut:
-        lines.append(f"(the first {len(cells.rows)} of {cells.total_rows:,} rows)")
+        lines.append(cells.cut_note)
     return "\n".join("  " + line for line in lines)
 
 
