@@ -5,9 +5,11 @@ The names in ``__all__`` are the public interface. Every submodule is private.
 
 from lifemob_duck.errors import LifemobError, LifemobWarning
 from lifemob_duck.report.result import Result
+from lifemob_duck.sources.source import Source
 
 __all__ = [
     "LifemobError",
     "LifemobWarning",
     "Result",
+    "Source",
 ]

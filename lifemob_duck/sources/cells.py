@@ -1,0 +1,90 @@
+"""The cells of one wanted column in one file: count them, and refuse them without showing any."""
+
+import math
+import re
+from dataclasses import dataclass, field
+
+import duckdb
+
+from lifemob_duck.errors import LifemobError
+from lifemob_duck.sources.fields import Field
+from lifemob_duck.sources.parts import Column, Family, Part, rules
+from lifemob_duck.sources.source import Source
+from lifemob_duck.templating import literal, render
+
+# What programs write for a missing value. Stata has .a to .z, and SAS .A to .Z and ._ as well.
+MISSING_TEXT = r"NA|\.[a-zA-Z_]?|NULL|\\N|#N/A"
+MISSING_NUMBER = r"(?i:\.[a-z_]?|\.\.|#?n/?a|<na>|#?null!?|\\N|none|nat|[-+]?(nan|inf|infinity))"
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """`relation` holds the rows to count over. `neighbours` are the file's wanted columns."""
+
+    wanted: Field
+    column: Column
+    part: Part
+    source: Source
+    relation: str
+    connection: duckdb.DuckDBPyConnection
+    neighbours: list["Cells"] = field(repr=False)
+
+    @property
+    def family(self) -> Family:
+        return self.column.family
+
+    def count(self, *conditions: str) -> tuple[int, ...]:
+        """How many rows meet each condition, in one pass."""
+        query = render("sources/tally", conditions=conditions, relation=self.relation)
+        return tuple(self.connection.sql(query).fetchall()[0])
+
+    def value(self) -> str:
+        """The cell as a number, flag or date is read from it, with every missing code as NULL."""
+        if self.family is Family.TEXT:
+            return self.text(MISSING_NUMBER, *map(re.escape, self.source.missing))
+        value = self.column.sql
+        if self.column.type in ("FLOAT", "DOUBLE") or self.family is Family.DATE:
+            value = rules("number").finite(value)
+        if self.family in (Family.INTEGER, Family.FRACTION):
+            for code in self.numeric_codes():
+                value = rules("number").without(value, literal(code))
+        return str(value)
+
+    def words(self) -> str:
+        """The cell of a text column as text. Codes of the user's replace the usual ones."""
+        if self.source.missing:
+            return self.text(*map(re.escape, self.source.missing))
+        return self.text(MISSING_TEXT) if self.column.written else self.text()
+
+    def text(self, *missing: str) -> str:
+        """The trimmed cell, or NULL if it is blank or matches one of the patterns."""
+        value = self.column.sql
+        if self.column.type != "VARCHAR":
+            value = rules("text").cast(value, "varchar")
+        value = rules("text").trimmed(value, self.column.written)
+        return str(rules("text").present(value, literal("|".join(missing)) if missing else None))
+
+    def numeric_codes(self) -> list[float]:
+        """The user's missing codes that are numbers."""
+        numbers = [code for code in self.source.missing if re.fullmatch(r"-?\d+(\.\d+)?", code)]
+        return [float(code) for code in numbers if math.isfinite(float(code))]
+
+    def refusal(self, problem: str, remedy: str) -> LifemobError:
+        """`problem` completes "Column x of file y ..."."""
+        option = f" ({self.wanted.option})" if self.wanted.option else ""
+        return LifemobError(
+            f'Column "{self.column.name}"{option} of {self.part.label} {problem}. {remedy}'
+        )
+
+    def wrong_type(self, expected: str) -> LifemobError:
+        """The refusal for a stored type that cannot hold what is wanted."""
+        return self.refusal(
+            # The rest of an enum's type lists its values.
+            f"is stored as {self.column.type.split('(')[0]}, not as {expected}",
+            "Name another column, or convert this one.",
+        )
+
+
+def rows(count: int) -> str:
+    """ "1 row" or "1,234 rows"."""
+    return f"{count:,} row{'' if count == 1 else 's'}"

@@ -1,0 +1,89 @@
+"""Numbers and whole numbers, from any stored type and from text with either decimal mark."""
+
+from functools import reduce
+
+from lifemob_duck.sources.cells import Cells, rows
+from lifemob_duck.sources.fields import Kind
+from lifemob_duck.sources.parts import Family, rules
+from lifemob_duck.templating import literal
+
+_FITS_INTEGER = ("TINYINT", "SMALLINT", "INTEGER", "UTINYINT", "USMALLINT")
+
+
+def number(cells: Cells) -> str:
+    """A finite DOUBLE."""
+    if cells.family in (Family.INTEGER, Family.FRACTION):
+        value = cells.value()
+        return value if cells.column.type == "DOUBLE" else str(rules("text").cast(value, "double"))
+    if cells.family is not Family.TEXT:
+        raise cells.wrong_type("numbers")
+    parsed, bad = parsed_text(cells)
+    if bad:
+        mark = f' with --decimal "{cells.source.decimal}"' if cells.source.decimal else ""
+        raise cells.refusal(
+            f"has text that is not a number{mark} in {rows(bad)}",
+            "Mend those cells; pass --missing with a code that means missing; or check that the "
+            "column keeps to one decimal mark (--decimal).",
+        )
+    return parsed
+
+
+def integer(cells: Cells) -> str:
+    """An INTEGER. A plain cast of a stored integer leaves Parquet's row groups prunable."""
+    value = cells.value() if cells.family is Family.INTEGER else number(cells)
+    if cells.column.type not in _FITS_INTEGER:
+        (bad,) = cells.count(
+            rules("number").not_whole(value, 2**31, cells.family is Family.INTEGER)
+        )
+        if bad:
+            raise cells.refusal(
+                f"has a number that is not whole, or is too large, in {rows(bad)}",
+                "Round the values as you see fit, or name another column.",
+            )
+    return value if cells.column.type == "INTEGER" else str(rules("text").cast(value, "integer"))
+
+
+def parsed_text(cells: Cells) -> tuple[str, int]:
+    """Text as a DOUBLE, and the number of rows that are no number."""
+    value, sql = cells.value(), rules("number")
+    # Most files need no more than this one cheap pass.
+    odd, dotted = cells.count(sql.not_plain(value), sql.may_group_by_points(value))
+    mark = cells.source.decimal or cells.part.decimal
+    if not odd and (mark == "." or (mark is None and not dotted)):
+        parsed, bad = sql.plain(value), 0
+    else:
+        misfits = _misfits(cells)
+        mark = mark or _decimal_mark(cells, misfits)
+        parsed, bad = sql.parsed(value, mark), misfits[mark]
+    codes = map(literal, cells.numeric_codes())
+    return str(reduce(sql.without, codes, parsed)), bad
+
+
+def _misfits(cells: Cells) -> dict[str, int]:
+    """For each decimal mark, the rows that are no number under it."""
+    conditions = (rules("number").misfit(cells.value(), mark) for mark in ".,")
+    return dict(zip(".,", cells.count(*conditions), strict=True))
+
+
+def _decimal_mark(cells: Cells, misfits: dict[str, int]) -> str:
+    """The mark that the column proves, else the one that the file's other numbers prove."""
+    if any(misfits.values()):
+        return min(misfits, key=misfits.__getitem__)
+    points, commas = cells.count(*(rules("text").holds(cells.value(), literal(m)) for m in ".,"))
+    if not points and not commas:
+        return "."
+    others = [
+        _misfits(other)
+        for other in cells.neighbours
+        if other.wanted.kind is Kind.NUMBER and other.family is Family.TEXT
+    ]
+    proven = {mark for found in others for mark in ".," if not found[mark] and any(found.values())}
+    if len(proven) == 1:
+        return proven.pop()
+    if not commas and not cells.part.points_may_group:
+        return "."
+    raise cells.refusal(
+        f"has {rows(points + commas)} where a point or comma before three digits could mark "
+        "decimals or thousands",
+        'Pass --decimal "." or --decimal "," to say which is the decimal mark.',
+    )

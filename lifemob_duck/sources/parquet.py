@@ -1,0 +1,24 @@
+"""Parquet files, read where they are."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lifemob_duck.errors import LifemobError
+from lifemob_duck.sources.parts import Part, described, parquet_relation
+from lifemob_duck.sources.workspace import Workspace
+
+
+def open_parquet(path: Path, label: str, space: Workspace) -> Part:
+    """Reads only the footer."""
+    with path.open("rb") as file:
+        try:
+            names = pq.read_schema(file).names
+        except (pa.ArrowException, OSError):
+            raise LifemobError(
+                f"{label} is not a whole Parquet file. Copy or export it again."
+            ) from None
+    relation = parquet_relation([path])
+    columns = described(relation, space.connection, names)
+    return Part(label, columns, lambda _: relation, parquet=str(path), portable=True)

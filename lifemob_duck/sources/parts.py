@@ -1,0 +1,119 @@
+"""One file or frame of a source, and its columns as they are stored."""
+
+import unicodedata
+import uuid
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lifemob_duck.sources.workspace import Workspace
+from lifemob_duck.templating import environment, identifier, literal, render
+
+
+class Family(Enum):
+    """Stored types that are read alike."""
+
+    INTEGER = auto()
+    FRACTION = auto()
+    BOOLEAN = auto()
+    TEXT = auto()
+    DATE = auto()
+    OTHER = auto()
+
+
+@dataclass(frozen=True)
+class Column:
+    """`sql` gives its values. `written` marks text that stands for any type, as in a CSV file."""
+
+    name: str
+    sql: str
+    type: str
+    written: bool = False
+    labels: Mapping[float, str] = field(default_factory=dict)
+
+    @property
+    def family(self) -> Family:
+        base = self.type.split("(")[0]
+        if self.type.endswith("]"):
+            return Family.OTHER
+        if base.endswith("INT") or base.endswith("INTEGER"):
+            return Family.INTEGER
+        if base in ("FLOAT", "DOUBLE", "DECIMAL"):
+            return Family.FRACTION
+        if base in ("VARCHAR", "ENUM", "UUID", '"NULL"', "NULL"):
+            return Family.TEXT
+        if base == "DATE" or base.startswith("TIMESTAMP"):
+            return Family.DATE
+        return Family.BOOLEAN if base == "BOOLEAN" else Family.OTHER
+
+
+@dataclass(frozen=True)
+class Part:
+    """`relation(columns)` is SQL to select from, which holds at least those columns."""
+
+    label: str
+    columns: tuple[Column, ...]
+    relation: Callable[[Sequence[Column]], str]
+    # The user's own file, where it is read in place.
+    parquet: str | None = None
+    portable: bool = False
+    # The decimal mark if the format fixes it, and whether 1.234 could mean 1234.
+    decimal: str | None = None
+    points_may_group: bool = False
+    spreadsheet: bool = False
+    # For text: a refusal that explains a DuckDB error met while parsing.
+    explain: Callable[[str], str | None] | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def folded(name: str) -> str:
+    """A column name without the differences that mean nothing."""
+    return " ".join(unicodedata.normalize("NFC", name).replace("\ufeff", "").split()).casefold()
+
+
+@cache
+def rules(name: str) -> Any:
+    """The macros of sql/sources/values/NAME.sql, as functions that give SQL expressions."""
+    return environment().get_template(f"sources/values/{name}.sql").module
+
+
+def path_literal(path: str | Path) -> str:
+    """A path as SQL. DuckDB takes every path for a glob, so glob characters are bracketed."""
+    return literal("".join(f"[{c}]" if c in "*?[" else c for c in Path(path).as_posix()))
+
+
+def parquet_relation(paths: Iterable[str | Path]) -> str:
+    """SQL for Parquet files of one schema."""
+    return str(rules("files").parquet([path_literal(path) for path in paths]))
+
+
+def described(
+    relation: str, connection: duckdb.DuckDBPyConnection, names: Sequence[str] | None = None
+) -> tuple[Column, ...]:
+    """The columns of a relation. Pass their true `names`, for DuckDB renames near-duplicates."""
+    rows = connection.sql(render("sources/everything", relation=relation))
+    return tuple(
+        Column(name, identifier(seen), str(stored))
+        for name, seen, stored in zip(names or rows.columns, rows.columns, rows.types, strict=True)
+    )
+
+
+def scratch_path(space: Workspace, suffix: str) -> Path:
+    """A new name in the private folder."""
+    return space.folder / f"source-{uuid.uuid4().hex}{suffix}"
+
+
+def stage(schema: pa.Schema, batches: Iterable[pa.RecordBatch], space: Workspace) -> str:
+    """Stream batches into the private folder, and give SQL to select them from."""
+    path = scratch_path(space, ".parquet")
+    with pq.ParquetWriter(path, schema) as writer:
+        for batch in batches:
+            writer.write_batch(batch, row_group_size=250_000)
+    return parquet_relation([path])
