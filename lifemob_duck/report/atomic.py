@@ -78,7 +78,10 @@ def new_folder(
         # The list goes in first and out last, so even a power cut leaves no file unlisted.
         moves = [(fresh / name, target / name) for name in [_LIST + kind, *names]]
         _check_ours([new for _, new in moves], earlier, inputs)
-        _move_all([(old, scratch / f"old-{i}") for i, old in enumerate(earlier)] + moves)
+        # Earlier files wait outside the scratch folder, so they survive even a failed undo.
+        aside = target / f"{scratch.name}-earlier"
+        _move_all([(old, aside / old.relative_to(target)) for old in earlier] + moves)
+        shutil.rmtree(aside, ignore_errors=True)
         _remove_empty(p for old in earlier for p in old.parents if target in p.parents)
         warn(
             f"{left} is from a run that was killed or is still going. No --min-count of this "

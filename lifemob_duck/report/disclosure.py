@@ -57,7 +57,9 @@ def protect_sample(table: pa.Table, min_count: int | None) -> tuple[pa.Table, tu
     An item with a thin count is withheld, and so is every total that holds it. Totals are found
     by arithmetic, within each group and over all groups, so none can be forgotten. The larger of
     two counts that differ by a thin number goes too. An item goes in every group at once, since
-    groups add up as well. Zeros stay. The caller must not show a withheld total elsewhere.
+    groups add up as well. Zeros stay.
+
+    The table must list every part of its totals, and no other table may show a withheld total.
     """
     if min_count is None:
         return table, ()

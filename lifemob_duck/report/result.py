@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _NUMBER = re.compile(r"\d+(?:[.,]\d+)*(?:e[+-]?\d+)?")
+# "# row" would still tell that the count is 1.
+_SINGULAR = re.compile(r"# (row|death|spell|cell|group|value|id)\b")
 
 
 def checked_min_count(min_count: object) -> int | None:
@@ -96,7 +98,8 @@ class Result(ABC):
         min_count = checked_min_count(min_count)
         warnings = self.warnings
         if min_count is not None:
-            warnings = tuple(dict.fromkeys(_NUMBER.sub("#", text) for text in warnings))
+            masked = (_SINGULAR.sub(r"# \1s", _NUMBER.sub("#", text)) for text in warnings)
+            warnings = tuple(dict.fromkeys(masked))
         return Release(self._publish(min_count), dict(self.settings), warnings, min_count)
 
     def __str__(self) -> str:

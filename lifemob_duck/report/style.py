@@ -118,7 +118,7 @@ def line(
 
 def legend(figure: Figure, title: str | None = None) -> None:
     """One legend under the figure, with each label of its panels once."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))

@@ -4,7 +4,9 @@ import sys
 import textwrap
 import unicodedata
 
-from lifemob_duck.report.cells import Grid, grid, printable
+import pyarrow as pa
+
+from lifemob_duck.report.cells import grid, printable
 from lifemob_duck.report.publication import Publication
 
 _ROWS = 20
@@ -17,7 +19,7 @@ def summary(publication: Publication) -> str:
     blocks = [printable(publication.title), _wrapped(publication.finding)]
     for exhibit in publication.exhibits:
         if exhibit.headline:
-            blocks.append(f"{_wrapped(exhibit.caption)}\n{_table(grid(exhibit.table, _ROWS))}")
+            blocks.append(f"{_wrapped(exhibit.caption)}\n{_table(exhibit.table)}")
     blocks += [_wrapped(f"Withheld. {note}") for note in publication.withheld]
     return encodable("\n\n".join(blocks))
 
@@ -35,13 +37,18 @@ def _wrapped(text: str) -> str:
     return textwrap.fill(printable(text), _WIDTH, break_on_hyphens=False)
 
 
-def _table(cells: Grid) -> str:
-    rows = [[_cell(text) for text in row] for row in [cells.header, *cells.rows]]
+def _table(table: pa.Table) -> str:
+    # A long table shows both its ends, where the poorest and the richest are.
+    left_out = table.num_rows - _ROWS
+    if left_out > 0:
+        table = pa.concat_tables([table[: _ROWS // 2], table[-_ROWS // 2 :]])
+    cells = grid(table)
+    rows = [[_cell(text) for text in cells.header], *(list(map(_cell, r)) for r in cells.rows)]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
     rows.insert(1, ["-" * width for width in widths])
     lines = ["  ".join(map(_padded, row, widths, cells.numeric)).rstrip() for row in rows]
-    if cells.cut:
-        lines.append(cells.cut_note)
+    if left_out > 0:
+        lines.insert(-_ROWS // 2, f"... {left_out:,} of {left_out + _ROWS:,} rows left out ...")
     return "\n".join("  " + line for line in lines)
 
 
