@@ -4,6 +4,7 @@ The names in ``__all__`` are the public interface. Every submodule is private.
 """
 
 from lifemob_duck.errors import LifemobError, LifemobWarning
+from lifemob_duck.hazard.analysis import hazard
 from lifemob_duck.report.result import Result
 from lifemob_duck.sources.source import Source
 
@@ -12,4 +13,5 @@ __all__ = [
     "LifemobWarning",
     "Result",
     "Source",
+    "hazard",
 ]

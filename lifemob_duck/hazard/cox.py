@@ -56,7 +56,7 @@ class PartialLikelihood:
         # From the oldest age down, so that the smallest risk sets carry the least rounding.
         at_risk = np.cumsum(change[:0:-1], dtype=float)[::-1]
         dying = np.add.reduceat(values[self._dead], self._first_death)
-        return at_risk[self._age] - self._fraction * dying[self._age]
+        return np.asarray(at_risk[self._age] - self._fraction * dying[self._age])
 
 
 def fit_cox(spells: Spells, ties: str = "efron") -> Fit | None:

@@ -5,6 +5,7 @@ for a survivor (d = 0) and log −L′(s) for a death (d = 1), with L the Laplac
 Each formula is written so that it stays exact as v falls to 0.
 """
 
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -80,7 +81,7 @@ class InverseGaussian:
     """L(s) = exp((1 − r) / v) = exp(−2s / (1 + r)), with r = √(1 + 2vs)."""
 
     def log_laplace(self, s: FloatArray, v: float) -> FloatArray:
-        return -2 * s / (1 + np.sqrt(1 + 2 * v * s))
+        return np.asarray(-2 * s / (1 + np.sqrt(1 + 2 * v * s)))
 
     def derivatives(self, s: FloatArray, d: FloatArray | float, v: float) -> Derivatives:
         r2 = 1 + 2 * v * s
@@ -112,24 +113,16 @@ class InverseGaussian:
 class LogNormal:
     """log θ is normal with variance τ = log(1 + v) and mean −τ/2. L has no closed form."""
 
-    # For a given v everything is a smooth function of log s alone. A spline through this many
-    # integrals a unit of log s is good to 1e-9, and spares us an integral for each spell.
-    KNOTS_PER_UNIT = 64
     NEGLIGIBLE = 1e-17
 
     def log_laplace(self, s: FloatArray, v: float) -> FloatArray:
         return _posterior(np.log(np.maximum(s, self.NEGLIGIBLE)), np.log1p(v))[0]
 
     def derivatives(self, s: FloatArray, d: FloatArray | float, v: float) -> Derivatives:
-        from scipy.interpolate import CubicSpline
-
         tau = np.log1p(v)
         # Weighting a log-normal by θ only shifts it: −L′(s) = L(s · e^τ).
         log_s = np.log(np.maximum(s, self.NEGLIGIBLE)) + d * tau
-        first, last = np.floor(np.array([log_s.min(), log_s.max()]) * self.KNOTS_PER_UNIT)
-        knots = np.arange(first - 16, last + 17) / self.KNOTS_PER_UNIT
-        table = CubicSpline(knots, _lognormal_survivor(knots, tau), axis=1)
-        g, u, uu, t, ut, tt = table(log_s)
+        g, u, uu, t, ut, tt = _interpolated_survivor(log_s, tau)
         t, ut, tt = t + d * u, ut + d * uu, tt + d * (2 * ut + uu)
         return Derivatives(g, u, uu, t / (1 + v), ut / (1 + v), (tt - t) / (1 + v) ** 2)
 
@@ -140,7 +133,20 @@ class LogNormal:
         return float(np.exp(np.sqrt(tau) * ndtri(p) - tau / 2))
 
 
-def _lognormal_survivor(log_s: FloatArray, tau: float) -> FloatArray:
+def _interpolated_survivor(log_s: FloatArray, tau: float) -> FloatArray:
+    """`_survivor` from a quintic spline, good to 1e-10, which spares an integral a spell."""
+    from scipy.interpolate import PPoly, make_interp_spline
+
+    per_unit = 20
+    first, last = np.floor(np.array([log_s.min(), log_s.max()]) * per_unit)
+    knots = np.arange(first - 10, last + 11) / per_unit
+    spline = make_interp_spline(knots, _survivor(knots, tau).T, k=5)
+    # As polynomial pieces it is many times faster at unsorted points.
+    pieces = np.array([spline(knots[:-1], nu=k) / math.factorial(k) for k in range(5, -1, -1)])
+    return np.asarray(PPoly(pieces, knots)(log_s)).T
+
+
+def _survivor(log_s: FloatArray, tau: float) -> FloatArray:
     """log L and its derivatives in log s and τ, by d/dτ E[F(θ)] = E[θ² F″(θ)] / 2."""
     g, y, weights = _posterior(log_s, tau)
     m1, m2, m3, m4 = ((weights * y**k).sum(axis=1) for k in (1, 2, 3, 4))

@@ -33,8 +33,8 @@ class GompertzModels:
             return self._in_user_units(self._plain)
         frailty, plain = FRAILTIES[model], self._plain
         near = self._climb(frailty, plain, plain.point, NEAR_START)
-        # Gamma frailty stays gamma among survivors, with the same relative variance, so
-        # truncation cannot hide a large variance as it does in the other two.
+        # Among survivors gamma frailty keeps its relative variance. The other two lose it,
+        # so at old ages a very large variance can pass for a small one.
         if model == "gamma":
             return near
         held = self._hold_variance(frailty, plain.point, FAR_START)

@@ -56,8 +56,8 @@ def maximise(
     def at(point: FloatArray) -> Evaluation:
         return cached(point.tobytes())
 
-    def stop_early(point: FloatArray) -> None:
-        if lost(point) or _distance(at(point)) < NEAR:
+    def stop_early(xk: FloatArray) -> None:
+        if lost(xk) or _distance(at(xk)) < NEAR:
             raise StopIteration
 
     point = start

@@ -1,0 +1,137 @@
+"""Judge candidate spells in SQL, account for every one, and fetch those that can be fitted."""
+
+from dataclasses import dataclass, field
+
+import duckdb
+import numpy as np
+
+from lifemob_duck.errors import LifemobError
+from lifemob_duck.hazard.design import Term, design
+from lifemob_duck.hazard.settings import Settings
+from lifemob_duck.hazard.spells import Spells
+from lifemob_duck.templating import render
+
+READ, FITTED = "Rows read", "Spells fitted"
+EVENTS, CENSORED = "Spells fitted that end in the event", "Spells fitted that are censored"
+
+_UNWANTED = "Left out by --where"
+_DROPPED = {
+    "incomplete": "Dropped: entry, exit or event is missing",
+    "zero_length": "Dropped: zero length, censored",
+    "zero_length_event": "Dropped: zero length, ending in the event",
+}
+_NUMERIC = {"boolean", "float", "double", "decimal"} | {
+    sign + size
+    for sign in ("", "u")
+    for size in ("tinyint", "smallint", "integer", "bigint", "hugeint")
+}
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """A query for spells, shaped as sql/spells/from_table.sql gives them.
+
+    `covariates` maps the query's columns to the user's names. Income, if any, is the first.
+    `other_rows` counts the rows of a register that start no spell.
+    """
+
+    query: str
+    label: str
+    covariates: dict[str, str]
+    has_income: bool
+    other_rows: dict[str, int] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Sample:
+    spells: Spells
+    terms: tuple[Term, ...]
+    has_income: bool
+    counts: dict[str, int]
+    warnings: tuple[str, ...]
+
+
+def covariate_aliases(income: str | None, covariates: tuple[str, ...]) -> dict[str, str]:
+    """Names for the SQL that cannot collide with the user's, with income first."""
+    names = covariates if income is None else (income, *covariates)
+    return {f"lifemob_x{position}": name for position, name in enumerate(names)}
+
+
+def take_sample(
+    connection: duckdb.DuckDBPyConnection, candidates: Candidates, settings: Settings
+) -> Sample:
+    aliases = list(candidates.covariates)
+    logged = aliases[0] if candidates.has_income and settings.income_scale == "log" else None
+    judged = render(
+        "spells/judged",
+        candidates=f"({candidates.query})",
+        covariates=_numeric_or_not(connection, candidates),
+        logged=logged,
+    )
+    reasons = dict(connection.sql(render("spells/accounts", judged=f"({judged})")).fetchall())
+    _refuse_impossible(reasons, candidates)
+    dropped = {item: reasons.get(reason, 0) for reason, item in _DROPPED.items()}
+    for alias, name in candidates.covariates.items():
+        dropped[f'Dropped: covariate "{name}" is missing'] = reasons.get(alias, 0)
+    counts = {READ: sum(reasons.values()) + sum(candidates.other_rows.values())}
+    counts |= candidates.other_rows | {_UNWANTED: reasons.get("unwanted", 0)} | dropped
+    if "kept" not in reasons:
+        account = "; ".join(f"{item}: {n:,}" for item, n in counts.items() if n or item == READ)
+        raise LifemobError(
+            f"{candidates.label} leaves no spell to fit ({account}). Check the columns and "
+            "options that these name."
+        )
+
+    kept = render("spells/kept", judged=f"({judged})", covariates=aliases)
+    rows = connection.sql(kept).to_arrow_table()
+    event = rows["died"].to_numpy()
+    if not event.any():
+        raise LifemobError(
+            f"{candidates.label} has no events in the spells that are left, so there is no "
+            "hazard to estimate. Check that --event (in a register, --died) names a column "
+            "that is 1 or true at death."
+        )
+    columns = {name: rows[alias] for alias, name in candidates.covariates.items()}
+    terms, x = design(columns, event, settings.reference, log_first=logged is not None)
+    spells = Spells(rows["entry_age"].to_numpy(), rows["exit_age"].to_numpy(), event, x)
+    events = int(np.count_nonzero(event))
+    counts |= {FITTED: len(spells), EVENTS: events, CENSORED: len(spells) - events}
+    warnings = [f"{item}. Spells: {n:,}." for item, n in dropped.items() if n]
+    return Sample(spells, terms, candidates.has_income, counts, tuple(warnings))
+
+
+def _numeric_or_not(
+    connection: duckdb.DuckDBPyConnection, candidates: Candidates
+) -> list[tuple[str, bool]]:
+    relation = connection.sql(candidates.query)
+    types = dict(zip(relation.columns, relation.types, strict=True))
+    for alias, name in candidates.covariates.items():
+        if types[alias].id not in (*_NUMERIC, "varchar", "enum"):
+            raise LifemobError(
+                f'The covariate "{name}" holds {types[alias].id} values. Turn it into numbers, '
+                "such as years, or into text."
+            )
+    return [(alias, types[alias].id in _NUMERIC) for alias in candidates.covariates]
+
+
+def _refuse_impossible(reasons: dict[str, int], candidates: Candidates) -> None:
+    total = sum(reasons.values())
+    if count := reasons.get("backwards"):
+        raise LifemobError(
+            f"{candidates.label} has exit before entry in {count:,} of {total:,} spells. Check "
+            "that --entry and --exit name ages in one unit, and not a duration; or mend those "
+            "rows, or leave them out with --where."
+        )
+    if count := reasons.get("negative"):
+        raise LifemobError(
+            f"{candidates.label} has a negative entry age in {count:,} of {total:,} spells. Ages "
+            "count from birth. If a code stands for a missing age, name it with --missing."
+        )
+    if count := reasons.get("no_logarithm"):
+        name = next(iter(candidates.covariates.values()))
+        raise LifemobError(
+            f'{candidates.label}: "{name}" is zero or negative, and so has no logarithm, in '
+            f'{count:,} of {total:,} spells. Leave them out with --where "{name} > 0", or keep '
+            "them with --income-scale linear."
+        )
