@@ -14,7 +14,7 @@ _NUMERIC = (Family.INTEGER, Family.FRACTION)
 
 def texts(files: Sequence[Cells]) -> list[str]:
     """Trimmed VARCHAR. A whole number has no decimals."""
-    return _labelled(files) or [_text(cells) for cells in files]
+    return _labelled(files) or _unlabelled(files)
 
 
 def inferred(files: Sequence[Cells]) -> list[str]:
@@ -29,7 +29,7 @@ def inferred(files: Sequence[Cells]) -> list[str]:
     if Family.BOOLEAN in families:
         return [flag(cells) for cells in files]
     stored_text = all(cells.family is Family.TEXT and not cells.column.written for cells in files)
-    return (not stored_text and _numbers(files)) or [_text(cells) for cells in files]
+    return (not stored_text and _numbers(files)) or _unlabelled(files)
 
 
 def _numbers(files: Sequence[Cells]) -> list[str] | None:
@@ -54,6 +54,21 @@ def _numbers(files: Sequence[Cells]) -> list[str] | None:
     return [rules("text").cast(value, "bigint" if whole else "double") for value in values]
 
 
+def _unlabelled(files: Sequence[Cells]) -> list[str]:
+    """40.0 is the age 40, but among codes such as 410.1 the code 410.0 keeps its zero."""
+    sql = rules("text")
+    values = {cells: _text(cells) for cells in files}
+    counts = {
+        cells: cells.count(sql.zero_decimals(value), sql.other_decimals(value))
+        for cells, value in values.items()
+        if cells.column.written
+    }
+    if not any(others for _, others in counts.values()):
+        for cells, (zeros, _) in counts.items():
+            values[cells] = sql.without_zero_decimals(values[cells]) if zeros else values[cells]
+    return list(values.values())
+
+
 def _text(cells: Cells) -> str:
     sql = rules("text")
     if cells.family in _NUMERIC:
@@ -64,13 +79,7 @@ def _text(cells: Cells) -> str:
         return str(sql.cast(cells.value(), "varchar"))
     if cells.family is Family.OTHER:
         raise cells.wrong_type("numbers or text")
-    value = cells.words()
-    if cells.column.written:
-        # 40.0 is the age 40, but among codes such as 410.1 the code 410.0 must keep its zero.
-        zeros, others = cells.count(sql.zero_decimals(value), sql.other_decimals(value))
-        if zeros and not others:
-            return str(sql.without_zero_decimals(value))
-    return value
+    return cells.words()
 
 
 def _labelled(files: Sequence[Cells]) -> list[str] | None:

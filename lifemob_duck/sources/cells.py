@@ -1,6 +1,5 @@
 """The cells of one wanted column in one file: count them, and refuse them without showing any."""
 
-import math
 import re
 from dataclasses import dataclass, field
 
@@ -13,7 +12,7 @@ from lifemob_duck.sources.source import Source
 from lifemob_duck.templating import literal, render
 
 # What programs write for a missing value. Stata has .a to .z, and SAS .A to .Z and ._ as well.
-MISSING_TEXT = r"NA|\.[a-zA-Z_]?|NULL|\\N|#N/A"
+MISSING_TEXT = r"NA|\.[a-zA-Z_]?|NaN|NULL|\\N|#N/A"
 MISSING_NUMBER = r"(?i:\.[a-z_]?|\.\.|#?n/?a|<na>|#?null!?|\\N|none|nat|[-+]?(nan|inf|infinity))"
 
 
@@ -28,6 +27,7 @@ class Cells:
     relation: str
     connection: duckdb.DuckDBPyConnection
     neighbours: list["Cells"] = field(repr=False)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def family(self) -> Family:
@@ -41,7 +41,7 @@ class Cells:
     def value(self) -> str:
         """The cell as a number, flag or date is read from it, with every missing code as NULL."""
         if self.family is Family.TEXT:
-            return self.text(MISSING_NUMBER, *map(re.escape, self.source.missing))
+            return self.text(MISSING_NUMBER, *self._code_patterns())
         value = self.column.sql
         if self.column.type in ("FLOAT", "DOUBLE") or self.family is Family.DATE:
             value = rules("number").finite(value)
@@ -53,7 +53,7 @@ class Cells:
     def words(self) -> str:
         """The cell of a text column as text. Codes of the user's replace the usual ones."""
         if self.source.missing:
-            return self.text(*map(re.escape, self.source.missing))
+            return self.text(*self._code_patterns())
         return self.text(MISSING_TEXT) if self.column.written else self.text()
 
     def text(self, *missing: str) -> str:
@@ -66,8 +66,15 @@ class Cells:
 
     def numeric_codes(self) -> list[float]:
         """The user's missing codes that are numbers."""
-        numbers = [code for code in self.source.missing if re.fullmatch(r"-?\d+(\.\d+)?", code)]
-        return [float(code) for code in numbers if math.isfinite(float(code))]
+        codes = map(str, self.source.missing)
+        return [float(code) for code in codes if re.fullmatch(r"-?\d{1,30}(\.\d+)?", code)]
+
+    def _code_patterns(self) -> list[str]:
+        # re.escape writes for Python's engine; these escapes are safe in DuckDB's.
+        return [
+            "".join(c if c.isalnum() else f"\\x{{{ord(c):x}}}" for c in str(code)) or "^$"
+            for code in self.source.missing
+        ]
 
     def refusal(self, problem: str, remedy: str) -> LifemobError:
         """`problem` completes "Column x of file y ..."."""
@@ -86,5 +93,5 @@ class Cells:
 
 
 def rows(count: int) -> str:
-    """ "1 row" or "1,234 rows"."""
+    """A count of rows, in words."""
     return f"{count:,} row{'' if count == 1 else 's'}"

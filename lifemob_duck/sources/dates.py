@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from typing import NamedTuple
 
 from lifemob_duck.errors import LifemobError
 from lifemob_duck.sources.cells import Cells, rows
@@ -14,6 +15,15 @@ YEARS = (1700, 2200)
 _EPOCHS = {"days": "1960-01-01", "excel": "1899-12-30"}
 # Later day numbers are more likely Excel's, which run 60 years ahead.
 _LIKELY_DAYS = tuple((date(year, 1, 1) - date(1960, 1, 1)).days for year in (1800, 2040))
+
+
+class _Tally(NamedTuple):
+    """Rows with a number: all, those like years, those like days, and those unlikely as days."""
+
+    present: int
+    years: int
+    days: int
+    unlikely: int
 
 
 def dates(files: Sequence[Cells]) -> list[str]:
@@ -32,7 +42,7 @@ def _read(files: Sequence[Cells], as_year: bool) -> list[str]:
     bare: dict[Cells, str] = {}
     for cells in files:
         if cells.family is Family.DATE:
-            found[cells] = sql.stored(cells.value(), cells.column.type)
+            found[cells] = _stored(cells)
         elif cells.family in (Family.BOOLEAN, Family.OTHER):
             raise cells.wrong_type("dates")
         elif patterned := _by_pattern(cells):
@@ -47,6 +57,18 @@ def _read(files: Sequence[Cells], as_year: bool) -> list[str]:
         found = {cells: sql.year(value) for cells, value in found.items()}
     found |= _from_numbers(bare, as_year)
     return [found[cells] for cells in files]
+
+
+def _stored(cells: Cells) -> str:
+    sql, value = rules("date"), cells.value()
+    if "TIME ZONE" in cells.column.type:
+        (timed,) = cells.count(sql.not_midnight(value))
+        if timed:
+            raise cells.refusal(
+                f"has instants whose day depends on the time zone in {rows(timed)}",
+                "Store the column as dates, or as local times without a zone.",
+            )
+    return str(sql.stored(value, cells.column.type))
 
 
 def _check_range(cells: Cells, value: str) -> None:
@@ -108,38 +130,51 @@ def _from_text(cells: Cells) -> str:
 
 
 def _from_numbers(files: dict[Cells, str], as_year: bool) -> dict[Cells, str]:
-    """Bare numbers are years, YYYYMMDD or day numbers. Each file is judged by all its rows."""
-    sql, read = rules("date"), {}
+    """Bare numbers are YYYYMMDD, years or day numbers."""
+    sql, lost = rules("date"), rules("text").lost
+    read, tallies = {}, {}
     for cells, value in files.items():
-        present, not_years, not_digits, unlikely, day_like = cells.count(
-            rules("text").lost(value, "null"),
-            sql.not_year(value, *YEARS),
-            rules("text").lost(value, sql.digits(value)),
-            sql.outside(value, *_LIKELY_DAYS),
-            sql.day_like(value, *YEARS),
-        )
-        epoch = _EPOCHS.get(cells.source.date_format or "")
-        if as_year and not not_years:
-            read[cells] = rules("text").cast(value, "integer")
-            continue
-        if not not_digits:
-            parsed = sql.digits(value)
-        elif epoch is not None:
-            parsed = sql.counted(value, epoch, 1)
-        elif 2 * day_like > present and not unlikely and not _may_be_excel(cells):
-            parsed = sql.counted(value, _EPOCHS["days"], 1)
+        if any(cells.count(lost(value, sql.digits(value)))):
+            tallies[cells] = _Tally(
+                *cells.count(
+                    lost(value, "null"),
+                    sql.like_year(value, *YEARS),
+                    sql.like_day(value, *YEARS),
+                    sql.outside(value, *_LIKELY_DAYS),
+                )
+            )
         else:
-            raise _unclear_numbers(cells, present)
-        if any(cells.count(rules("text").lost(value, parsed))):
-            raise _unclear_numbers(cells, present)
+            read[cells] = sql.year(sql.digits(value)) if as_year else sql.digits(value)
+    # The day numbers of 1965 look like years, so no file is judged alone.
+    total = _Tally(*(sum(tally[place] for tally in tallies.values()) for place in range(4)))
+    for cells, tally in tallies.items():
+        if as_year and total.years == total.present:
+            read[cells] = rules("text").cast(files[cells], "integer")
+            continue
+        epoch = _epoch(cells, tally, total, as_year)
+        parsed = sql.counted(files[cells], epoch, 1)
+        if epoch is None or any(cells.count(lost(files[cells], parsed))):
+            raise _unclear_numbers(cells, tally.present)
         _check_range(cells, parsed)
         read[cells] = sql.year(parsed) if as_year else parsed
     return read
 
 
-def _may_be_excel(cells: Cells) -> bool:
-    """In a spreadsheet, or against the user's pattern, a day number is no safe reading."""
-    return cells.part.spreadsheet or cells.source.date_format is not None
+def _epoch(cells: Cells, own: _Tally, total: _Tally, as_year: bool) -> str | None:
+    """The day numbered 0, if the numbers are safely read as days."""
+    given = cells.source.date_format
+    if given is not None:
+        # The option may be meant for another column, while this one has years and a code.
+        return None if as_year and total.years and not total.days else _EPOCHS.get(given)
+    clear = 2 * total.days > total.present and not total.unlikely and own.years < own.present
+    if not clear or cells.part.program == "Excel":
+        return None
+    if cells.part.program not in ("Stata", "SAS", "SAS transport"):
+        cells.warnings.append(
+            f'Column "{cells.wanted.column}" holds bare numbers, which were read as SAS and Stata '
+            "count days, from 1 January 1960. Pass --date-format days to confirm, or excel."
+        )
+    return _EPOCHS["days"]
 
 
 def _unclear_numbers(cells: Cells, present: int) -> LifemobError:

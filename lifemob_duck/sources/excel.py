@@ -42,7 +42,7 @@ def open_excel(path: Path, label: str, source: Source, space: Workspace) -> Part
         for name, stored in zip(names, schema.names, strict=True)
         if name
     )
-    return Part(label, columns, lambda _: relation, decimal=decimal, spreadsheet=True)
+    return Part(label, columns, lambda _: relation, decimal=decimal, program="Excel")
 
 
 def _sheet(path: Path, label: str, name: str | None) -> Any:

@@ -4,6 +4,7 @@ import errno
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import NoReturn
 
 import duckdb
 
@@ -40,6 +41,11 @@ def plain_errors(doing: str) -> Iterator[None]:
         if error.errno not in _FULL_DISK_CODES:
             raise
         failure = LifemobError(f"Stopped while {doing}: {_MAKE_ROOM}")
+    raise_alone(failure)
+
+
+def raise_alone(failure: BaseException) -> NoReturn:
+    """Raise with no link to the error being handled."""
     try:
         raise failure from None
     finally:

@@ -1,6 +1,7 @@
 """Yes/no columns, such as death."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from lifemob_duck.sources.cells import Cells, rows
 from lifemob_duck.sources.parts import Family, rules
@@ -22,7 +23,11 @@ def flags(files: Sequence[Cells]) -> list[str]:
         cells.count(rules("flag").says_no(value))[0]
         for cells, value in zip(files, values, strict=True)
     )
-    return values if any(says_no) else [rules("flag").blank_is_no(value) for value in values]
+    if any(says_no):
+        return values
+    # A code that the user declared missing stays unknown.
+    uncoded = [replace(cells, source=replace(cells.source, missing=())).value() for cells in files]
+    return list(map(rules("flag").blank_is_no, uncoded, values))
 
 
 def flag(cells: Cells) -> str:

@@ -95,7 +95,7 @@ def _relation(rows: duckdb.DuckDBPyRelation, label: str, space: Workspace) -> Pa
 
     def relation(wanted: Sequence[Column]) -> str:
         chosen = [
-            duckdb.SQLExpression(f"#{index + 1}").cast(column.type).alias(places[index])  # type: ignore[arg-type]
+            duckdb.SQLExpression(f"#{index + 1}").cast(column.type).alias(places[index])
             for index, column in enumerate(columns)
             if column in wanted
         ]

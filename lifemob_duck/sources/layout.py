@@ -78,7 +78,7 @@ def text_layout(lines: list[str], label: str, delimiter: str | None, skip: int |
                 names.pop()
             even = below.count(len(names)) / len(below) if below else 1
             layout = Layout(mark, names, (skip or 0) + ends[place])
-            found.append(((mark != " ", even, len(names)), layout))
+            found.append(((mark != " ", even, -ends[place], len(names)), layout))
         if found:
             return max(found, key=lambda candidate: candidate[0])[1]
     rows, ends = splits[marks[0]]

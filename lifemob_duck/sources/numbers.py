@@ -40,6 +40,10 @@ def integer(cells: Cells) -> str:
                 f"has a number that is not whole, or is too large, in {rows(bad)}",
                 "Round the values as you see fit, or name another column.",
             )
+    if cells.family is Family.FRACTION and cells.part.parquet:
+        # Without the guard against NaN, the filter on a float year prunes row groups too.
+        (guarded,) = cells.count(rules("text").lost(cells.column.sql, value))
+        value = value if guarded else cells.column.sql
     return value if cells.column.type == "INTEGER" else str(rules("text").cast(value, "integer"))
 
 

@@ -7,13 +7,14 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import duckdb
+import pyarrow as pa
 
 from lifemob_duck.errors import LifemobError, closest, warn
 from lifemob_duck.progress import track
 from lifemob_duck.sources import categories, dates, flags, ids, numbers, paths
 from lifemob_duck.sources.cells import Cells
 from lifemob_duck.sources.excel import open_excel
-from lifemob_duck.sources.failures import plain_errors
+from lifemob_duck.sources.failures import plain_errors, raise_alone
 from lifemob_duck.sources.fields import Field, Kind
 from lifemob_duck.sources.frames import open_object
 from lifemob_duck.sources.parquet import open_parquet
@@ -43,7 +44,7 @@ class OpenSource:
     columns: those of any file; selecting one that some file lacks is refused.
     parquet_files: the user's files, if all are Parquet and so are read in place.
     portable: whether a SELECT also runs in plain DuckDB, after the workspace is gone.
-    warnings: already issued; for the result to keep.
+    warnings: already issued, for the result to keep. `select` may add to them.
     """
 
     def __init__(self, label: str, parts: list[Part], source: Source, space: Workspace) -> None:
@@ -87,6 +88,8 @@ class OpenSource:
                 _READERS[field.kind](cells)
                 for field, cells in zip(fields, zip(*table, strict=True), strict=True)
             ]
+        notes = warn(note for row in table for cells in row for note in cells.warnings)
+        self.warnings = tuple(dict.fromkeys(self.warnings + notes))
         return self._union(fields, relations, list(zip(*values, strict=True)))
 
     @contextmanager
@@ -156,18 +159,18 @@ def _reading(label: str) -> Iterator[None]:
     try:
         with plain_errors(f"reading {label}"):
             yield
-    except OSError as error:
-        # An error without a number comes from Arrow, and may quote a value.
-        cause = os.strerror(error.errno) if error.errno else "its rows could not be fetched"
-        raise LifemobError(
-            f"Cannot read {label}: {cause}. Check that it is whole and open to you."
-        ) from None
+        return
+    except (OSError, pa.ArrowException) as error:
+        # Arrow's errors have no number, and may quote a value.
+        number = getattr(error, "errno", None)
+        cause = os.strerror(number) if number else "its rows could not be fetched"
+    raise_alone(LifemobError(f"Cannot read {label}: {cause}. Check that it is whole and readable."))
 
 
 def _label(entries: Sequence[PathLike]) -> str:
     if len(entries) > 2:
         return f"{os.fspath(entries[0])} and {len(entries) - 1:,} more"
-    return " and ".join(map(os.fspath, entries))
+    return " and ".join(os.fspath(entry) for entry in entries)
 
 
 def _short_names(files: list[Path]) -> list[str]:
@@ -213,4 +216,7 @@ def _column(part: Part, field: Field) -> Column:
         )
     hint = closest(field.column, (column.name for column in part.columns))
     remedy = f"Name the right one with {field.option}, or rename it" if field.option else "Add it"
-    raise LifemobError(f'{part.label} has no column "{field.column}"{hint}. {remedy} in the data.')
+    titles = " If the names stand lower down, pass --skip-rows." if part.columns[0].written else ""
+    raise LifemobError(
+        f'{part.label} has no column "{field.column}"{hint}. {remedy} in the data.{titles}'
+    )

@@ -67,7 +67,8 @@ class Part:
     # The decimal mark if the format fixes it, and whether 1.234 could mean 1234.
     decimal: str | None = None
     points_may_group: bool = False
-    spreadsheet: bool = False
+    # The program whose format it is: its way of counting days is the likely one.
+    program: str | None = None
     # For text: a refusal that explains a DuckDB error met while parsing.
     explain: Callable[[str], str | None] | None = None
     warnings: tuple[str, ...] = ()

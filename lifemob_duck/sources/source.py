@@ -1,6 +1,7 @@
 """A source of rows, with the options that settle how to read it."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Protocol, TypeAlias
@@ -69,14 +70,14 @@ class Source:
             raise LifemobError(f'--decimal is {self.decimal!r}. Give "." or ",".')
         if self.skip_rows is not None:
             whole(self.skip_rows, "--skip-rows", 0, 10_000)
-        if self.date_format not in (None, *DATE_WORDS) and "%Y" not in str(self.date_format):
+        if self.date_format not in (None, *DATE_WORDS) and not _is_pattern(str(self.date_format)):
             raise LifemobError(
                 f"--date-format is {self.date_format!r}. Give days, excel, or a pattern with a "
                 "four-digit year (%Y), such as %d/%m/%Y."
             )
         if isinstance(self.data, duckdb.DuckDBPyConnection) != (self.table is not None):
             raise LifemobError(
-                'A DuckDB connection and a table name go together: Source(connection, table="name").'
+                'A DuckDB connection and a table go together: Source(connection, table="name").'
             )
 
 
@@ -90,6 +91,10 @@ def _delimiter(value: str | None) -> str | None:
     if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0':
         raise LifemobError(f'--delimiter is {value!r}. Give one mark such as ";", tab or space.')
     return mark
+
+
+def _is_pattern(text: str) -> bool:
+    return "%Y" in text and re.fullmatch("([^%]|%-?[dmjHIMS]|%[YbBaAfp])*", text) is not None
 
 
 def _check_encoding(name: str | None) -> None:

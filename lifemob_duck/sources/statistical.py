@@ -89,7 +89,7 @@ def open_statistical(path: Path, label: str, form: str, source: Source, space: W
         schema = pa.schema([(name, _ARROW[types[name]]) for name in names])
         return stage(schema, batches(schema), space)
 
-    return Part(label, columns, relation)
+    return Part(label, columns, relation, program=_PROGRAMS[form])
 
 
 def _widened(stored: str) -> str:

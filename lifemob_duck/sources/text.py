@@ -18,7 +18,7 @@ from lifemob_duck.sources.source import Source
 from lifemob_duck.sources.workspace import Workspace
 from lifemob_duck.templating import identifier, literal, render
 
-MAX_LINE = 2_000_000
+MAX_LINE = 500_000
 MAX_COLUMNS = 10_000
 BLOCK = 1 << 22
 
@@ -87,36 +87,45 @@ def _bytes(path: Path) -> gzip.GzipFile | io.BufferedReader:
     return gzip.GzipFile(path) if _is_gzip(path) else path.open("rb")
 
 
-def _decoded(path: Path, encoding: str, newline: str | None = None) -> TextIO:
-    return io.TextIOWrapper(_bytes(path), encoding, newline=newline)
+def _decoded(
+    path: Path, encoding: str, newline: str | None = None, errors: str = "strict"
+) -> TextIO:
+    return io.TextIOWrapper(_bytes(path), encoding, errors, newline)
 
 
 def _encoding(path: Path, label: str, given: str | None) -> tuple[str, bool]:
     """The character set, and whether it is a guess."""
     with _bytes(path) as file:
-        block = file.read(BLOCK)
-        for mark, name in _MARKS:
-            if block.startswith(mark):
-                return name, False
-        if given is not None and codecs.lookup(given).name != "utf-16":
-            return codecs.lookup(given).name, False
-        even, odd = block[:400:2].count(0), block[1:400:2].count(0)
-        if given or max(even, odd) > len(block[:400]) / 4 > 10 * min(even, odd):
-            return ("utf-16-be" if even > odd else "utf-16-le"), False
-        decoder, accents = codecs.getincrementaldecoder("utf-8")(), False
-        try:
-            while block:
-                accents |= not decoder.decode(block).isascii()
-                block = file.read(BLOCK)
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError as error:
-            if b"\0" in block or not (accents or not error.object[: error.start].isascii()):
-                return "cp1252", True
-            raise LifemobError(
-                f"{label} is partly UTF-8 and partly not, so one word could be read in two ways. "
-                "Export it again in one character set, or pass --encoding."
-            ) from None
-    return "utf-8", False
+        start = file.read(400)
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name, False
+    if given is not None and codecs.lookup(given).name != "utf-16":
+        return codecs.lookup(given).name, False
+    # In UTF-16, every other byte of digits and Latin letters is zero.
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if given or max(even, odd) > len(start) / 4 > 10 * min(even, odd):
+        return ("utf-16-be" if even > odd else "utf-16-le"), False
+    if _is_utf8(path):
+        return "utf-8", False
+    with _decoded(path, "utf-8", errors="ignore") as file:
+        # Accents in a one-byte character set hardly ever happen to form valid UTF-8.
+        if all(block.isascii() for block in _blocks(file, label)):
+            return "cp1252", True
+    raise LifemobError(
+        f"{label} is partly UTF-8 and partly not, so one word could be read in two ways. "
+        "Pass --encoding if it has one character set, or export it again."
+    )
+
+
+def _is_utf8(path: Path) -> bool:
+    try:
+        with _decoded(path, "utf-8", newline="") as file:
+            while file.read(BLOCK):
+                pass
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _line(file: TextIO, label: str) -> str:

@@ -57,6 +57,10 @@ cast(year({{ value }}) as integer)
 not regexp_full_match({{ value }}, '-?\d+([.,]\d*)?')
 {%- endmacro %}
 
+{% macro not_midnight(value) -%}
+epoch_us({{ value }}) % 86400000000 != 0
+{%- endmacro %}
+
 {% macro differ(one, other) -%}
 {{ one }} != {{ other }}
 {%- endmacro %}
@@ -69,12 +73,12 @@ year({{ value }}) < {{ year }}
 {{ value }} not between {{ low }} and {{ high }}
 {%- endmacro %}
 
-{% macro not_year(value, first, last) -%}
-{{ value }} not between {{ first }} and {{ last }} or {{ value }} != trunc({{ value }})
+{% macro like_year(value, first, last) -%}
+{{ value }} between {{ first }} and {{ last }} and {{ value }} = trunc({{ value }})
 {%- endmacro %}
 
 {# Neither a year, nor an age or two-digit year, nor a usual code for "none". #}
-{% macro day_like(value, first, last) -%}
+{% macro like_day(value, first, last) -%}
 abs({{ value }}) >= 1000 and {{ value }} not between {{ first }} and {{ last }}
 and abs({{ value }}) not in (8888, 9997, 9998, 9999)
 {%- endmacro %}

@@ -16,6 +16,6 @@ case
 not {{ value }}
 {%- endmacro %}
 
-{% macro blank_is_no(value) -%}
-coalesce({{ value }}, false)
+{% macro blank_is_no(cell, value) -%}
+if({{ cell }} is null, false, {{ value }})
 {%- endmacro %}

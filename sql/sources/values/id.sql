@@ -1,10 +1,11 @@
 {# Expressions on ids held as text. #}
 
-{# A float column writes the id 17 as 17.0, and R writes 100000 as 1e+05. #}
+{# A float column writes the id 17 as 17.0, and R writes 100000 as 1e+05. Three zeros are left
+   alone, for 17.000 may be seventeen thousand. The first test is there for speed. #}
 {% macro canonical(value, exponents) -%}
 case
-        when contains({{ value }}, '.0') and regexp_full_match({{ value }}, '-?\d+\.0+')
-            then split_part({{ value }}, '.', 1)
+        when suffix({{ value }}, '0') and regexp_full_match({{ value }}, '-?\d+[.,](00?|0{4,})')
+            then regexp_extract({{ value }}, '-?\d+')
 {% if exponents %}
         when regexp_full_match({{ value }}, '\d(\.\d+)?e\+(0\d|1[0-4])')
             then cast(try_cast(try_cast({{ value }} as double) as bigint) as varchar)

@@ -1,0 +1,176 @@
+import subprocess
+import sys
+from datetime import date, datetime
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pyreadstat
+import pytest
+
+from lifemob_duck import Source
+from lifemob_duck.sources import statistical
+from lifemob_duck.sources.fields import Field, Kind
+from lifemob_duck.sources.opening import open_source
+
+WRITERS = {
+    ".dta": pyreadstat.write_dta,
+    ".sav": pyreadstat.write_sav,
+    ".xpt": pyreadstat.write_xport,
+}
+
+
+def save(path, labels=None, **columns):
+    options = {"variable_value_labels": labels} if labels else {}
+    WRITERS[path.suffix](pd.DataFrame(columns), str(path), **options)
+    return path
+
+
+def workbook(path, **sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+    return path
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+@pytest.mark.parametrize("rows", [0, 1, 12, 13])
+def test_chunks_lose_and_repeat_no_row(suffix, rows, monkeypatch, read, tmp_path):
+    monkeypatch.setattr(statistical, "CHUNK_CELLS", 8)
+    income = [None if n % 5 == 4 else n + 0.5 for n in range(rows)]
+    path = save(tmp_path / f"å{suffix}", id=np.arange(rows) * 1.0, income=np.array(income, float))
+    assert read(path, id="ID", income="NUMBER") == {"id": list(range(rows)), "income": income}
+
+
+def test_a_file_that_cannot_seek_is_passed_over_a_bounded_number_of_times(
+    monkeypatch, read, tmp_path
+):
+    calls, original = [], pyreadstat.read_sav
+    monkeypatch.setattr(statistical, "CHUNK_CELLS", 1)
+    monkeypatch.setattr(
+        pyreadstat, "read_sav", lambda *a, **k: calls.append(1) or original(*a, **k)
+    )
+    assert read(save(tmp_path / "a.sav", n=range(500)), n="INTEGER") == {"n": list(range(500))}
+    assert len(calls) <= statistical.MAX_PASSES + 1
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_date_formats(suffix, read, tmp_path):
+    days = [date(1959, 12, 31), date(1965, 6, 1)]
+    times = [datetime(1959, 12, 31, 23), datetime(1965, 6, 1, 1)]
+    path = save(tmp_path / f"a{suffix}", day=days, time=times)
+    assert read(path, day="DATE", time="DATE") == {"day": days, "time": days}
+
+
+def test_stata_months_and_years(read, tmp_path):
+    stamps = pd.to_datetime(["1959-12-01", "1994-02-01"])
+    frame = pd.DataFrame({"month": stamps, "year": stamps})
+    frame.to_stata(tmp_path / "a.dta", convert_dates={"month": "tm", "year": "ty"})
+    got = read(tmp_path / "a.dta", month="DATE", year="YEAR")
+    assert got == {"month": [date(1959, 12, 1), date(1994, 2, 1)], "year": [1959, 1994]}
+
+
+def test_stata_narrow_types_widen(refusal, space, tmp_path):
+    path = tmp_path / "a.dta"
+    pd.DataFrame({"n": np.int16([30_000]), "id": np.float32([123456789])}).to_stata(path)
+    query = open_source(path, space).select([Field("n", "n", Kind.AUTO)])
+    assert space.connection.sql(query).project("n * n").fetchall() == [(900_000_000,)]
+    assert "too few digits" in refusal(path, id="ID")
+
+
+def test_stata_special_missing_values(read, tmp_path):
+    path, frame = tmp_path / "a.dta", pd.DataFrame({"x": [1.5, "a", "z"]})
+    pyreadstat.write_dta(frame, str(path), missing_user_values={"x": ["a", "z"]})
+    assert read(path, x="NUMBER") == {"x": [1.5, None, None]}
+
+
+def test_a_cut_stata_file_is_refused(refusal, tmp_path):
+    path = save(tmp_path / "a.dta", n=range(1000))
+    path.write_bytes(path.read_bytes()[:-3000])
+    assert "a.dta" in refusal(path, n="INTEGER")
+
+
+@pytest.mark.parametrize("suffix", [".dta", ".sav"])
+def test_value_labels_name_groups_and_leave_numbers_alone(suffix, read, tmp_path):
+    labels = {"sex": {1: "Man", 2: "Woman"}, "age": {99: "99+"}, "died": {0: "Alive", 1: "Dead"}}
+    path = save(tmp_path / f"a{suffix}", labels, sex=[1, 2], age=[40, 99], died=[0, 1])
+    assert read(path, sex="AUTO", age="AUTO", died="FLAG") == {
+        "sex": ["Man", "Woman"],
+        "age": [40, 99],
+        "died": [False, True],
+    }
+    assert (
+        read(path, sex="NUMBER") == read(Source(path, labels=False), sex="AUTO") == {"sex": [1, 2]}
+    )
+
+
+def test_labels_neither_merge_nor_split_groups(read, refusal, tmp_path):
+    save(tmp_path / "a.dta", {"x": {1: "Other", 2: "Other", 3: "North"}}, x=[1, 2])
+    save(tmp_path / "b.dta", x=[3])
+    assert read(tmp_path, x="AUTO") == {"x": ["Other (1)", "Other (2)", "North"]}
+    save(tmp_path / "c.dta", {"x": {3: "South"}}, x=[3])
+    assert "--no-labels" in refusal(tmp_path, x="AUTO")
+
+
+def test_labels_on_a_flag(read, refusal, tmp_path):
+    labels = {"survey": {1: "Yes", 2: "No"}, "status": {0: "Dead", 1: "Alive"}}
+    path = save(tmp_path / "a.dta", labels, survey=[1, 2], status=[0, 1])
+    assert read(path, survey="FLAG") == {"survey": [True, False]}
+    assert "value labels" in refusal(path, status="FLAG")
+
+
+def test_excel_with_a_title_blank_rows_and_mixed_cells(read, tmp_path):
+    rows = [
+        [],
+        [None, "Simulated people"],
+        [],
+        [None, "ID ", "income", "died", "born"],
+        [None, "007", 1.234, True, date(1950, 1, 2)],
+        [],
+        [None, 8, " 2.5 ", False, datetime(1951, 3, 4, 12)],
+        [None, 9, "NA", None, "1952-05-06"],
+    ]
+    path = workbook(tmp_path / "a.xlsx", people=rows)
+    for source in (path, Source(path, skip_rows=3)):
+        assert read(source, id="ID", income="NUMBER", died="FLAG", born="DATE") == {
+            "id": ["007", "8", "9"],
+            "income": [1.234, 2.5, None],
+            "died": [True, False, None],
+            "born": [date(1950, 1, 2), date(1951, 3, 4), date(1952, 5, 6)],
+        }
+
+
+def test_excel_ambiguities(read, refusal, tmp_path):
+    path = workbook(
+        tmp_path / "a.xlsx", men=[["n", "x"], [20000, 1.234], [20001, "1,5"]], notes=[["a"]]
+    )
+    assert "--sheet" in refusal(path, n="INTEGER")
+    assert 'closest: "men"' in refusal(Source(path, sheet="man"), n="INTEGER")
+    assert "--date-format" in refusal(Source(path, sheet="men"), n="DATE")
+    assert "--decimal" in refusal(Source(path, sheet="men"), x="NUMBER")
+    assert read(Source(path, sheet="Men", decimal=","), x="NUMBER") == {"x": [1.234, 1.5]}
+
+
+def test_no_reader_needs_pandas_or_polars(tmp_path):
+    save(tmp_path / "a.dta", n=[1])
+    workbook(tmp_path / "b.xlsx", data=[["n"], [2]])
+    (tmp_path / "c.csv").write_text("n\n3\n", encoding="utf-16")
+    script = """
+import sys
+class Absent:
+    def find_spec(self, name, path=None, target=None):
+        if name in ("pandas", "polars"):
+            raise ModuleNotFoundError(name)
+sys.meta_path.insert(0, Absent())
+from lifemob_duck.sources.fields import Field, Kind
+from lifemob_duck.sources.opening import open_source
+from lifemob_duck.sources.workspace import workspace
+with workspace() as space:
+    query = open_source(sys.argv[1], space).select([Field("n", "n", Kind.INTEGER)])
+    print(space.connection.sql(query).fetchall())
+"""
+    run = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True)
+    assert run.stdout.strip() == "[(1,), (2,), (3,)]", run.stderr
