@@ -11,9 +11,12 @@ import typer
 
 from lifemob_duck import progress
 from lifemob_duck.cli.command import with_option_groups
+from lifemob_duck.cli.lifetable import lifetable
 from lifemob_duck.errors import LifemobError, LifemobWarning
 
-COMMANDS: dict[str, Callable[..., None]] = {}
+COMMANDS: dict[str, Callable[..., None]] = {
+    "lifetable": lifetable,
+}
 
 # A rich traceback would print local variables, which can hold person rows.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

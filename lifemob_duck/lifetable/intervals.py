@@ -31,6 +31,14 @@ def interval(estimate: FloatArray, replicates: FloatArray) -> Interval:
     return Interval(se, estimate - Z_95 * se, estimate + Z_95 * se)
 
 
+def with_interval(
+    name: str, estimate: FloatArray, replicates: FloatArray | None, prefix: str = ""
+) -> dict[str, FloatArray]:
+    """The columns of an estimate: itself, and se, lower and upper if it was resampled."""
+    bounds = {} if replicates is None else interval(estimate, replicates)._asdict()
+    return {name: estimate} | {prefix + column: values for column, values in bounds.items()}
+
+
 def least_squares_slope(x: IntArray | FloatArray, y: FloatArray) -> FloatArray:
     """The slope of y[..., x] on x, over the points that have a value; NaN with fewer than two."""
     offset, deviation, _ = _centred(x, y)

@@ -72,7 +72,7 @@ def read_rates(
             *([Field("cause", cause, Kind.AUTO, "--cause")] if cause else []),
         ]
         _refuse_reuse(fields, source)
-        table = space.connection.execute(source.select(fields)).to_arrow_table()
+        table: pa.Table = space.connection.sql(source.select(fields)).to_arrow_table()
     if not table.num_rows:
         raise LifemobError(f"{source.label} has no rows. Give a table of rates by age.")
     return _Rows.of(table, source.label, names).dense(form, cause_group)
@@ -128,8 +128,9 @@ class _Rows:
         # NaN differs from itself, and would make a group of every row that has it.
         values = [[v if v == v else None for v in column.to_pylist()] for column in columns]
         keys = list(zip(*values, strict=True)) if names else [()] * table.num_rows
-        ages = parse_ages(table["age"].to_pylist(), label)
-        return cls(table, label, *Groups.of(schema, keys), *ages)
+        age, width, notes = parse_ages(table["age"].to_pylist(), label)
+        groups, group = Groups.of(schema, keys)
+        return cls(table, label, groups, group, age, width, notes)
 
     def refuse(self, bad: BoolArray, fault: str, remedy: str) -> None:
         if bad.any():

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lifemob_duck.arrays import BoolArray, FloatArray, IntArray
+from lifemob_duck.errors import LifemobError
 from lifemob_duck.lifetable.groups import Groups
 
 NEVER = 10**6  # the open age of a group that has none
@@ -61,8 +62,39 @@ class RateTable:
         taken = np.take_along_axis(values, column.reshape(shape), axis=-1)
         return np.where(found.reshape(shape), taken, lacking)
 
+    def only(self, kept: BoolArray) -> "RateTable":
+        """The table of some of the groups."""
+        keys = tuple(key for key, keep in zip(self.groups.keys, kept, strict=True) if keep)
+        return replace(
+            self,
+            groups=Groups(self.groups.schema, keys),
+            open_age=self.open_age[kept],
+            events=self.events[kept],
+            base=self.base[kept],
+            cause_events=None if self.cause_events is None else self.cause_events[kept],
+        )
+
+    def pooled(self, column: str) -> "RateTable":
+        """The table in which each group has the counts of all values of `column` together."""
+        _, stratum = self.groups.without(column)
+
+        def total(values: FloatArray) -> FloatArray:
+            sums = np.zeros((stratum.max() + 1, *values.shape[1:]))
+            np.add.at(sums, stratum, values)
+            return sums[stratum]
+
+        by_cause = None if self.cause_events is None else total(self.cause_events)
+        return replace(
+            self, events=total(self.events), base=total(self.base), cause_events=by_cause
+        )
+
     def resampled(self, random: np.random.Generator) -> "RateTable":
         """The table with its deaths drawn again: binomial, or Poisson given exposure."""
+        if not self.counted:
+            raise LifemobError(
+                f"--bootstrap draws deaths, and {self.label} has rates without counts. Give the "
+                "numbers at risk (--at-risk), or leave out --bootstrap."
+            )
         if self.central:
             drawn = random.poisson(self.events)
             events = drawn.astype(np.float64)
@@ -82,4 +114,4 @@ class RateTable:
 def shares_of(by_cause: FloatArray, lacking: float = np.nan) -> FloatArray:
     """Each cause's share of by_cause[..., cause, age]; `lacking` where there are no deaths."""
     total = by_cause.sum(axis=-2, keepdims=True)
-    return np.divide(by_cause, total, out=np.full(by_cause.shape, lacking), where=total > 0)
+    return np.where(total > 0, by_cause / np.where(total > 0, total, 1.0), lacking)

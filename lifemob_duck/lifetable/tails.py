@@ -1,6 +1,5 @@
 """Death rates for old ages: a Gompertz line, then rates common to all classes."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -112,9 +111,7 @@ class Tail:
             filled = np.where(self.common(ages) & np.isfinite(common), common, filled)
         return filled
 
-    def crossing_warnings(
-        self, line: Gompertz, last_age: int, pairs: Sequence[tuple[int, int]] | None = None
-    ) -> list[str]:
+    def crossing_warnings(self, line: Gompertz, last_age: int) -> list[str]:
         """A warning if the lines of two classes (the last axis of `line`) cross where it matters.
 
         That is from the first fitted age to the last age that takes the line.
@@ -125,7 +122,7 @@ class Tail:
         if end < self.gompertz_from:
             return []
         q = line.q(np.arange(min(self.gompertz[0], self.gompertz_from), end + 1))
-        for low, high in _compared(q.shape[-2]) if pairs is None else pairs:
+        for low, high in _compared(q.shape[-2]):
             difference = q[..., low, :] - q[..., high, :]
             if ((difference > 1e-9).any(axis=-1) & (difference < -1e-9).any(axis=-1)).any():
                 return [
