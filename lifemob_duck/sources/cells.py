@@ -28,6 +28,7 @@ class Cells:
     connection: duckdb.DuckDBPyConnection
     neighbours: list["Cells"] = field(repr=False)
     warnings: list[str] = field(default_factory=list)
+    _counted: dict[str, tuple[int, ...]] = field(default_factory=dict)
 
     @property
     def family(self) -> Family:
@@ -36,7 +37,9 @@ class Cells:
     def count(self, *conditions: str) -> tuple[int, ...]:
         """How many rows meet each condition, in one pass."""
         query = render("sources/tally", conditions=conditions, relation=self.relation)
-        return tuple(self.connection.sql(query).fetchall()[0])
+        if query not in self._counted:
+            self._counted[query] = tuple(self.connection.sql(query).fetchall()[0])
+        return self._counted[query]
 
     def value(self) -> str:
         """The cell as a number, flag or date is read from it, with every missing code as NULL."""
@@ -58,11 +61,16 @@ class Cells:
 
     def text(self, *missing: str) -> str:
         """The trimmed cell, or NULL if it is blank or matches one of the patterns."""
-        value = self.column.sql
+        sql, value = rules("text"), self.column.sql
+        codes = literal("|".join(missing)) if missing else None
         if self.column.type != "VARCHAR":
-            value = rules("text").cast(value, "varchar")
-        value = rules("text").trimmed(value, self.column.written)
-        return str(rules("text").present(value, literal("|".join(missing)) if missing else None))
+            value = sql.cast(value, "varchar")
+        # Cleaning every cell of a text file is slow and clutters the SQL, and few files need it.
+        if not self.column.written or any(self.count(sql.padded(value))):
+            value = sql.trimmed(value, self.column.written)
+        if codes and (not self.column.written or any(self.count(sql.matches(value, codes)))):
+            value = sql.without(value, codes)
+        return str(value)
 
     def numeric_codes(self) -> list[float]:
         """The user's missing codes that are numbers."""

@@ -36,7 +36,9 @@ def flag(cells: Cells) -> str:
     if cells.family is Family.BOOLEAN:
         return value
     if cells.family is Family.TEXT:
-        parsed = sql.coded(sql.word(value), map(literal, _YES), map(literal, _NO))
+        if any(cells.count(rules("text").not_among(value, map(literal, _YES + _NO)))):
+            value = sql.word(value)
+        parsed = sql.coded(value, map(literal, _YES), map(literal, _NO))
     elif cells.family in (Family.INTEGER, Family.FRACTION):
         parsed = sql.coded(value, *_codes(cells))
     else:

@@ -2,6 +2,7 @@
 
 import uuid
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import duckdb
@@ -40,7 +41,9 @@ def _in_memory(table: pa.Table, label: str, space: Workspace) -> Part:
     if not table.num_columns:
         raise LifemobError(f"There are no columns in {label}. Give a table that holds the data.")
     name = f"source_{uuid.uuid4().hex}"
-    space.connection.register(name, table.rename_columns(_places(table.num_columns)))
+    # DuckDB has no half floats, and would refuse the whole table for one.
+    columns = [c.cast(pa.float32()) if c.type == pa.float16() else c for c in table.columns]
+    space.connection.register(name, pa.table(columns, _places(table.num_columns)))
     return Part(label, described(name, space.connection, table.column_names), lambda _: name)
 
 
@@ -62,14 +65,16 @@ def _places(count: int) -> list[str]:
 def _from_pandas(frame: Any) -> pa.Table:
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
     named = [(name, frame.index.get_level_values(name)) for name in levels] + list(frame.items())
-    arrays = []
-    for _, values in named:
-        try:
-            arrays.append(pa.array(values, from_pandas=True))
-        except (pa.ArrowException, OverflowError):
-            # Numbers and text in one column: read it as text, and let the checks judge.
-            arrays.append(pa.array(values.astype("string"), from_pandas=True))
-    return pa.table(arrays, names=[str(name) for name, _ in named])
+    return pa.table([_array(values) for _, values in named], [str(name) for name, _ in named])
+
+
+def _array(values: Any) -> pa.Array:
+    # Arrow would give the period 1994 as 24, its distance from 1970.
+    if not str(values.dtype).startswith("period"):
+        with suppress(pa.ArrowException, OverflowError):
+            return pa.array(values, from_pandas=True)
+    # Numbers and text in one column, too, are read as text, for the checks to judge.
+    return pa.array(values.astype("string"), from_pandas=True)
 
 
 def _user_table(connection: duckdb.DuckDBPyConnection, table: str) -> duckdb.DuckDBPyRelation:

@@ -58,7 +58,9 @@ def _from_text(cells: Cells, numeric: Sequence[Cells]) -> str:
     value = cells.text(MISSING_TEXT) if written else cells.text()
     if not written and not numeric:
         return str(sql.canonical(value, exponents=False))
-    rounded, padded = cells.count(sql.rounded(value), rules("text").zero_padded(value))
+    rounded, padded, floats = cells.count(
+        sql.rounded(value), rules("text").zero_padded(value), sql.like_float(value)
+    )
     if rounded:
         raise cells.refusal(
             f"has ids that a spreadsheet shortened to a power of ten (with E+) in {rows(rounded)}",
@@ -70,4 +72,4 @@ def _from_text(cells: Cells, numeric: Sequence[Cells]) -> str:
             "as numbers, so one person could be taken for two",
             "Store the ids in the same way in every file.",
         )
-    return str(sql.canonical(value, exponents=written))
+    return str(sql.canonical(value, exponents=written)) if floats else value

@@ -23,10 +23,11 @@ class Layout:
 
 
 def header_row(rows: Sequence[Sequence[str]], given: bool, fitted: bool = True) -> int | None:
-    """The place of the names: the first row that is filled, and not mostly with numbers.
+    """The place of the names: the first row that is filled, and holds no number.
 
-    With `given`, only the first row with content may be it. With `fitted`, it must be as wide
-    as most rows are. A row of data is never passed over as if it were a title.
+    With `given`, only the first row with content may be it, and a few names may be numbers.
+    With `fitted`, it must be as wide as most rows are. A row of data is never passed over as if
+    it were a title.
     """
     filled = [[cell.strip() for cell in row if cell.strip()] for row in rows]
     used = [place for place, cells in enumerate(filled) if cells]
@@ -34,11 +35,14 @@ def header_row(rows: Sequence[Sequence[str]], given: bool, fitted: bool = True) 
         return None
     usual = _commonest([len(rows[place]) for place in used])
     usually_filled = _commonest([len(filled[place]) for place in used])
+    least = min(2, max(map(len, filled)))
     for place in used[:1] if given else used:
         cells = filled[place]
-        if not given and (2 * len(cells) <= usually_filled or len(cells) < min(2, usually_filled)):
+        if not given and (2 * len(cells) <= usually_filled or len(cells) < least):
             continue
-        wordy = 2 * sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells) < len(cells)
+        # A person's row taken for names would be shown in messages, so one number rules it out.
+        numbers = sum(bool(_NUMERIC.fullmatch(cell)) for cell in cells)
+        wordy = 2 * numbers < len(cells) if given else not numbers
         fits = len(rows[place]) == usual or len(cells) == usual
         if wordy and (fits or not fitted):
             return place
@@ -55,7 +59,7 @@ def no_header(label: str) -> LifemobError:
     """The refusal for a table whose names were not found."""
     return LifemobError(
         f"{label} has no row of column names that fits the rows below it. Add the names, or pass "
-        "--skip-rows with the number of lines above them (and --delimiter, for text)."
+        "--skip-rows with the number of lines above them, even 0 (and --delimiter, for text)."
     )
 
 

@@ -2,7 +2,7 @@
    Reads:  relation (one file)
    Gives:  one row, with a count per condition #}
 select
-    {% for condition in conditions %}
+{% for condition in conditions %}
     count(*) filter (where {{ condition }}) as rows_{{ loop.index }}{{ "," if not loop.last }}
-    {% endfor %}
+{% endfor %}
 from {{ relation }}

@@ -7,8 +7,8 @@
 union all
 {% endif %}
 select
-    {% for value, alias in values %}
+{% for value, alias in values %}
     {{ value }} as {{ alias }}{{ "," if not loop.last }}
-    {% endfor %}
+{% endfor %}
 from {{ relation }}
 {% endfor %}

@@ -36,6 +36,12 @@ def test_a_pandas_column_of_numbers_and_text(read):
     assert read(frame, income="NUMBER") == {"income": [1.5, None, None, 2]}
 
 
+def test_pandas_periods_and_half_floats(read):
+    frame = pd.DataFrame({"year": pd.PeriodIndex(["1994", None], freq="Y"), "x": [1.5, 2]})
+    got = read(frame.astype({"x": "float16"}), year="INTEGER", x="NUMBER")
+    assert got == {"year": [1994, None], "x": [1.5, 2]}
+
+
 def test_wide_integers_of_a_relation_keep_their_digits(read):
     rows = duckdb.connect().sql("select 9007199254740993::hugeint as id")
     assert read(rows, id="ID") == {"id": [9007199254740993]}

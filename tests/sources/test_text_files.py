@@ -104,7 +104,7 @@ def test_an_open_quote_swallows_no_rows(rest, refusal, write):
 
 
 def test_a_file_without_names_does_not_show_its_first_row(refusal, write):
-    message = refusal(write("bare.csv", "P31337,1994,40,512.5\nP2,1994,41,3\n"), id="ID")
+    message = refusal(write("bare.csv", "P31337,f,north,40\nP2,m,south,41\n"), id="ID")
     assert "--skip-rows" in message and "31337" not in message
 
 
@@ -112,6 +112,15 @@ def test_skip_rows_settles_a_title_as_wide_as_the_table(read, refusal, write):
     path = write("t.csv", "Deaths,simulated\nage,q\n40,0.1\n")
     assert "--skip-rows" in refusal(path, age="INTEGER")
     assert read(Source(path, skip_rows=1), age="INTEGER") == {"age": [40]}
+
+
+def test_skip_rows_admits_a_name_that_is_a_number(read, write):
+    path = write("t.csv", "age,sex,1994\n40,f,0.1\n")
+    assert read(Source(path, skip_rows=0), **{"1994": "NUMBER"}) == {"1994": [0.1]}
+
+
+def test_a_padded_title_above_rows_that_are_mostly_blank(read, write):
+    assert read(write("t.csv", "Title,,\nid,a,b\n1,,\n2,,\n"), id="ID") == {"id": ["1", "2"]}
 
 
 def test_one_column_and_no_rows(read, write):

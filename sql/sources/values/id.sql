@@ -14,6 +14,10 @@ case
     end
 {%- endmacro %}
 
+{% macro like_float(value) -%}
+regexp_full_match({{ value }}, '-?\d+[.,e].*')
+{%- endmacro %}
+
 {% macro rounded(value) -%}
 regexp_full_match({{ value }}, '\d([.,]\d+)?(E\+\d+|e\+(1[5-9]|[2-9]\d))')
 {%- endmacro %}

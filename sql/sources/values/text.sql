@@ -4,21 +4,26 @@
 cast({{ value }} as {{ type }})
 {%- endmacro %}
 
-{# trim() takes every kind of space, but no tabs or line ends, which only exports bring. #}
+{% macro padded(value) -%}
+regexp_full_match({{ value }}, '(?s)|[\s\pZ].*|.*[\s\pZ]')
+{%- endmacro %}
+
+{# Blank becomes NULL. trim() takes every kind of space, but no tabs or line ends, which only
+   exports bring. #}
 {% macro trimmed(value, written) -%}
 {% if written -%}
-trim(trim({{ value }}), e' \t\r\n')
+nullif(regexp_replace({{ value }}, '^[\s\pZ]+|[\s\pZ]+$', '', 'g'), '')
 {%- else -%}
-trim({{ value }})
+nullif(trim({{ value }}), '')
 {%- endif %}
 {%- endmacro %}
 
-{% macro present(value, missing) -%}
-{% if missing -%}
-if(regexp_full_match({{ value }}, {{ missing }}), null, nullif({{ value }}, ''))
-{%- else -%}
-nullif({{ value }}, '')
-{%- endif %}
+{% macro matches(value, pattern) -%}
+regexp_full_match({{ value }}, {{ pattern }})
+{%- endmacro %}
+
+{% macro without(value, pattern) -%}
+if(regexp_full_match({{ value }}, {{ pattern }}), null, {{ value }})
 {%- endmacro %}
 
 {# A cell that holds something, but nothing that the parser could read. #}
