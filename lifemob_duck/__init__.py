@@ -4,18 +4,30 @@ The names in ``__all__`` are the public interface. Every submodule is private.
 """
 
 from lifemob_duck.errors import LifemobError, LifemobWarning
+from lifemob_duck.estimate import estimate
 from lifemob_duck.hazard.analysis import hazard
 from lifemob_duck.lifetable.analysis import lifetable
 from lifemob_duck.lifetable.rates import Rates
+from lifemob_duck.mobility.result import Projection
+from lifemob_duck.register.counts import Counts, load_counts
+from lifemob_duck.register.register import Register
 from lifemob_duck.report.result import Result
+from lifemob_duck.simulate import simulate, simulated_truth
 from lifemob_duck.sources.source import Source
 
 __all__ = [
+    "Counts",
     "LifemobError",
     "LifemobWarning",
+    "Projection",
     "Rates",
+    "Register",
     "Result",
     "Source",
+    "estimate",
     "hazard",
     "lifetable",
+    "load_counts",
+    "simulate",
+    "simulated_truth",
 ]

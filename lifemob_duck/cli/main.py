@@ -11,10 +11,17 @@ import typer
 
 from lifemob_duck import progress
 from lifemob_duck.cli.command import with_option_groups
+from lifemob_duck.cli.count import count, sql
+from lifemob_duck.cli.estimate import estimate
 from lifemob_duck.cli.lifetable import lifetable
+from lifemob_duck.cli.simulate import simulate
 from lifemob_duck.errors import LifemobError, LifemobWarning
 
 COMMANDS: dict[str, Callable[..., None]] = {
+    "simulate": simulate,
+    "count": count,
+    "sql": sql,
+    "estimate": estimate,
     "lifetable": lifetable,
 }
 

@@ -42,7 +42,7 @@ def level(values: FloatArray, at: Percentiles) -> FloatArray:
 
 def gap(values: FloatArray, low: Percentiles = 20, high: Percentiles = 80) -> FloatArray:
     """The level at `high` minus that at `low`."""
-    _ordered(low, high)
+    ordered(low, high)
     return np.asarray(level(values, high) - level(values, low))
 
 
@@ -52,12 +52,12 @@ def slope(values: FloatArray, low: Percentiles = 20, high: Percentiles = 80) -> 
     Each class stands at its middle percentile. The slope within one class is NaN.
     """
     classes = values.shape[-1]
-    first, last = (class_of(p, classes) for p in _ordered(low, high))
+    first, last = (class_of(p, classes) for p in ordered(low, high))
     middles = (np.arange(first, last + 1) - 0.5) * 100 / classes
     return least_squares_slope(middles, values[..., first - 1 : last])
 
 
-def _ordered(low: Percentiles, high: Percentiles) -> Span:
+def ordered(low: Percentiles, high: Percentiles) -> Span:
     """The outer ends of the two ranges."""
     lower, upper = percentiles(low, "--low"), percentiles(high, "--high")
     if lower[1] >= upper[0]:

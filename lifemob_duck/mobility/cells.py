@@ -1,0 +1,100 @@
+"""The count tensor n[age, lag, current, lead] of one group, without its empty cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lifemob_duck.arrays import FloatArray, IntArray
+
+Keys: TypeAlias = NDArray[np.uint32]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """`keys` are positions in the flattened tensor, ascending; `n` may hold resampled weights.
+
+    The tensor's axes are age from 0, lag class less 1, current class less 1, and lead class
+    with 0 for death.
+    """
+
+    classes: int
+    keys: Keys
+    n: NDArray[Any]
+
+    @classmethod
+    def summed(cls, classes: int, keys: Keys, n: IntArray) -> "Cells":
+        """Cells from keys in any order, where a key may repeat."""
+        # Sorting key and count as one word is several times as fast as an argsort.
+        packed = keys.astype(np.uint64)
+        packed <<= np.uint64(32)
+        packed |= n.astype(np.uint32, copy=False)
+        packed.sort()
+        counts = packed.astype(np.uint32)
+        packed >>= np.uint64(32)
+        keys = packed.astype(np.uint32)
+        del packed
+        starts = run_starts(keys)
+        if len(starts) < len(keys):
+            keys, counts = keys[starts], np.add.reduceat(counts, starts, dtype=np.uint32)
+        return cls(classes, keys, counts.astype(np.min_scalar_type(counts.max(initial=0))))
+
+    @classmethod
+    def merged(cls, parts: Sequence["Cells"]) -> "Cells":
+        """The sum of several tensors."""
+        if len(parts) == 1:
+            return parts[0]
+        keys, n = (np.concatenate([getattr(p, name) for p in parts]) for name in ("keys", "n"))
+        return cls.summed(parts[0].classes, keys, n)
+
+    @property
+    def per_age(self) -> int:
+        return self.classes**2 * (self.classes + 1)
+
+    def ages(self) -> IntArray:
+        """The ages that have anyone at risk."""
+        last = int(self.keys[-1]) // self.per_age if len(self.keys) else 0
+        edges = np.arange(last + 2, dtype=np.uint32) * np.uint32(self.per_age)
+        return np.flatnonzero(np.diff(np.searchsorted(self.keys, edges)))
+
+    def at(self, age: int) -> tuple[Keys, NDArray[Any]]:
+        """One age's cells: positions in [lag, current, lead], and their counts."""
+        edges = np.array([age, age + 1], np.uint32) * np.uint32(self.per_age)
+        first, end = np.searchsorted(self.keys, edges)
+        return self.keys[first:end] - edges[0], self.n[first:end]
+
+    def pairs(self, first: int, last: int) -> FloatArray:
+        """n[current, lead], summed over lag class and the ages from first to last."""
+        size = self.classes * (self.classes + 1)
+        total = np.zeros(size)
+        for age in range(first, last + 1):
+            positions, n = self.at(age)
+            total += np.bincount(positions % size, n, size)
+        return total.reshape(self.classes, -1)
+
+    def axes(self) -> tuple[IntArray, IntArray, IntArray, IntArray]:
+        """Each cell's age, lag class, current class and lead class, as users number them."""
+        rest, lead = np.divmod(self.keys, self.classes + 1)
+        rest, current = np.divmod(rest, self.classes)
+        age, lag = np.divmod(rest, self.classes)
+        return age, lag + 1, current + 1, lead
+
+
+def cell_keys(
+    classes: int, age: IntArray, lag: IntArray, current: IntArray, lead: IntArray
+) -> Keys:
+    """The inverse of `Cells.axes`."""
+    keys = age.astype(np.uint32)
+    for size, position in ((classes, lag - 1), (classes, current - 1), (classes + 1, lead)):
+        keys *= np.uint32(size)
+        np.add(keys, position, out=keys, casting="unsafe")
+    return keys
+
+
+def run_starts(ordered: IntArray) -> IntArray:
+    """Where each run of equal values begins."""
+    first = np.ones(len(ordered), bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=first[1:])
+    return np.flatnonzero(first)

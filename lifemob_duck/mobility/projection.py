@@ -1,0 +1,91 @@
+"""Follow a cohort through the ages: re-rank, record, die, move.
+
+`steps` are the counted ages from the start age on, and q[class, age] the death rates. Where q
+runs past the steps, everyone keeps the class that the last move gave them.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lifemob_duck.arrays import FloatArray
+from lifemob_duck.mobility.models import Model
+from lifemob_duck.mobility.rerank import rerank_map
+from lifemob_duck.mobility.transitions import Transitions
+
+
+class Outlook(NamedTuple):
+    """By initial class; NaN for a class that is empty at the start age."""
+
+    years: FloatArray  # whole years still to live within the table
+    surviving: FloatArray  # the share that outlives the table
+    unseen: float  # the share of all survivors' moves that had no observed history to follow
+
+
+class Paths(NamedTuple):
+    """By [initial class, age]; NaN where nobody is left."""
+
+    q: FloatArray
+    survival: FloatArray
+    mean_class: FloatArray
+
+
+def outlook(steps: Sequence[Transitions], q: FloatArray, model: Model) -> Outlook:
+    """Years to live by initial class, without carrying the initial class along.
+
+    Re-ranking depends on class totals alone, so a forward pass on the total mass fixes every
+    linear map. A backward pass then gives the years to live from each state.
+    """
+    steps = steps[: q.shape[1]]
+    mass = start = model.start(steps[0])
+    maps, unseen, moved = [], 0.0, 0.0
+    for x, step in enumerate(steps):
+        if model.reranks:
+            maps.append(rerank_map(mass.sum(axis=0), step.share))
+            mass = mass @ maps[x]
+        mass = mass * (1 - q[:, x])
+        unseen, moved = unseen + model.unseen(mass, step, x), moved + mass.sum()
+        mass = model.move(mass, step, x)
+
+    years, surviving = np.zeros(mass.shape), np.ones(mass.shape)
+    for x in reversed(range(q.shape[1])):
+        if x < len(steps):
+            years, surviving = (model.expect(value, steps[x], x) for value in (years, surviving))
+        years, surviving = (1 - q[:, x]) * (1 + years), (1 - q[:, x]) * surviving
+        if x < len(maps):
+            years, surviving = years @ maps[x].T, surviving @ maps[x].T
+    weights = _ratio(start, start.sum(axis=0))
+    return Outlook(
+        (weights * years).sum(axis=0),
+        (weights * surviving).sum(axis=0),
+        unseen / moved if moved else 0.0,
+    )
+
+
+def paths(steps: Sequence[Transitions], q: FloatArray, model: Model) -> Paths:
+    """Death rate, survival and mean class at each age, from mass[initial, history, current]."""
+    classes, ages = q.shape
+    mass = model.start(steps[0]) * np.eye(classes)[:, None, :]
+    living = np.empty((ages, classes, classes))
+    for x in range(ages):
+        held = mass.sum(axis=1)
+        if model.reranks and x < len(steps):
+            reranking = rerank_map(held.sum(axis=0), steps[x].share)
+            living[x] = held @ reranking
+            mass = (mass.reshape(-1, classes) @ (reranking * (1 - q[:, x]))).reshape(mass.shape)
+        else:
+            living[x] = held
+            mass *= 1 - q[:, x]
+        if x < len(steps):
+            mass = model.move(mass, steps[x], x)
+    alive = living.sum(axis=2).T
+    return Paths(
+        _ratio(np.einsum("xic,cx->ix", living, q), alive),
+        _ratio(alive, alive[:, :1]),
+        _ratio((living @ np.arange(1.0, classes + 1)).T, alive),
+    )
+
+
+def _ratio(part: FloatArray, whole: FloatArray) -> FloatArray:
+    return part / np.where(whole > 0, whole, np.nan)

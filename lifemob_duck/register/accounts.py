@@ -1,0 +1,123 @@
+"""The sample table: what became of every row that was read."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import pyarrow as pa
+
+from lifemob_duck.errors import LifemobError
+
+AT_RISK = "at risk"
+NO_KEY = "no id or no year"
+OTHER_YEARS = "outside the years"
+TOO_EARLY = "too early in the register to look back"
+BY_TEMPLATES = "left out by your templates"
+# By the `reason` that sql/count/sample.sql gives.
+REASONS = {
+    1: "after death",
+    2: "no age",
+    3: "death unknown",
+    4: "no stratum",
+    5: "left out by where",
+    6: "outside the ages",
+    7: "no current income",
+    8: "no lag income",
+    9: "no lead income",
+}
+_NO_INCOME = (REASONS[7], REASONS[8], REASONS[9])
+_FAULTS = (NO_KEY, REASONS[1], REASONS[2], REASONS[3], REASONS[4])
+_ORDER = (NO_KEY, OTHER_YEARS, TOO_EARLY, *REASONS.values())
+# Above this share of deaths, losing those without income can matter to life expectancy.
+_LOST_DEATHS = 0.05
+
+
+class Accounts:
+    """Rows and deaths by what became of them, added up year by year."""
+
+    def __init__(self, read: int) -> None:
+        self.read = read
+        self.rows: Counter[str] = Counter()
+        self.deaths: Counter[str] = Counter()
+        self.deaths_by_year: dict[int, int] = {}
+        self.slipped = self.cells = self.thin_cells = 0
+
+    def add(self, item: str, rows: int, deaths: int = 0) -> None:
+        self.rows[item] += rows
+        self.deaths[item] += deaths
+
+    def add_year(self, year: int, accounts: pa.Table) -> None:
+        for row in accounts.to_pylist():
+            reason = row["reason"]
+            item = AT_RISK if reason == 0 else REASONS.get(reason, BY_TEMPLATES)
+            self.add(item, row["n"], row["deaths"])
+            if reason == 0:
+                self.deaths_by_year[year] = row["deaths"]
+                self.slipped += row["slipped"]
+
+    def close(self, counted: int, label: str) -> None:
+        """Check that the rows add up, and that some are left."""
+        if sum(self.rows.values()) > self.read or counted > self.rows[AT_RISK]:
+            raise LifemobError(
+                "The steps gave more rows than were read. Check the joins in your templates: "
+                "each must find at most one row for a person and year."
+            )
+        self.rows[AT_RISK] = counted
+        self.rows[BY_TEMPLATES] += self.read - sum(self.rows.values())
+        if not counted:
+            fates = "; ".join(f"{item}: {n:,}" for item, n in self.rows.most_common() if n)
+            raise LifemobError(
+                f"Nobody in {label} is at risk. Rows by reason: {fates}. "
+                "Check --ages, --years, --where and the income column."
+            )
+
+    def table(self, deaths: int, more: Mapping[str, int] | None = None) -> pa.Table:
+        """Read = the dropped + at risk. The rows below that are parts of those above."""
+        dropped = [*_ORDER, *([BY_TEMPLATES] if self.rows[BY_TEMPLATES] else [])]
+        items = {
+            "read": self.read,
+            **{f"dropped: {item}": self.rows[item] for item in dropped},
+            AT_RISK: self.rows[AT_RISK],
+            "deaths": deaths,
+            "deaths among rows without the incomes": self._lost_deaths(),
+            **(more or {}),
+        }
+        return pa.table({"item": list(items), "rows": pa.array(items.values(), pa.int64())})
+
+    def warnings(self, classes: int) -> list[str]:
+        notes = [
+            f"Rows dropped, {item}: {self.rows[item]:,}. `lifemob check` shows how to find them."
+            for item in _FAULTS
+            if self.rows[item]
+        ]
+        deaths = self.deaths[AT_RISK]
+        if not deaths:
+            notes.append(
+                "Nobody at risk dies, so the counts give mobility only. For life expectancy, "
+                "name the death column with --died, or supply --death-rates."
+            )
+        elif empty := [str(year) for year, n in sorted(self.deaths_by_year.items()) if not n]:
+            notes.append(
+                f"Nobody at risk dies in {', '.join(empty)}. If deaths are not recorded then, "
+                "life expectancy is too high: leave those years out with --years."
+            )
+        if self._lost_deaths() > _LOST_DEATHS * (deaths + self._lost_deaths()):
+            notes.append(
+                f"Deaths not counted for want of earlier incomes: {self._lost_deaths():,}, against "
+                f"{deaths:,} counted. If income goes missing before death, life expectancy is "
+                "too high: try a longer --delay."
+            )
+        if self.slipped:
+            notes.append(
+                f"Rows at risk whose age did not rise by one from the year before: "
+                f"{self.slipped:,}. Ages are used as given."
+            )
+        if self.thin_cells:
+            notes.append(
+                f"Ranking cells with fewer people than the {classes} classes: {self.thin_cells:,} "
+                f"of {self.cells:,}. Some classes are empty there. If these are not just the "
+                "oldest ages, use fewer --classes or a wider --rank-within."
+            )
+        return notes
+
+    def _lost_deaths(self) -> int:
+        return sum(self.deaths[item] for item in _NO_INCOME)

@@ -1,0 +1,300 @@
+"""Take a register through the steps, a year at a time."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import pyarrow as pa
+
+from lifemob_duck.arguments import MAX_GROUPS
+from lifemob_duck.errors import LifemobError
+from lifemob_duck.lifetable.groups import Groups, Key
+from lifemob_duck.progress import track
+from lifemob_duck.register import accounts
+from lifemob_duck.register.engine import DuckEngine, Engine
+from lifemob_duck.register.panel import (
+    CAUSE,
+    READY_CLASSES,
+    ROLES,
+    Layout,
+    Needs,
+    Panel,
+    open_panel,
+)
+from lifemob_duck.register.plan import MAX_YEARS, Plan
+from lifemob_duck.register.steps import ONCE, Steps, Templates
+from lifemob_duck.sources.workspace import workspace
+from lifemob_duck.templating import identifier, literal
+
+T = TypeVar("T")
+
+# Reading a register this many times over costs about as much as copying it by year.
+_MAX_PASSES = 4
+
+
+@contextmanager
+def open_pipeline(
+    layout: Layout, plan: Plan, *, transitions: bool = True, needs: Needs | None = None
+) -> Iterator["Pipeline"]:
+    """A pipeline in a workspace of its own. Without `transitions`, only current income counts."""
+    if plan.engine == "spark":
+        raise LifemobError("--engine spark is not available.")
+    templates = Templates(plan.templates)
+    needs = replace(
+        needs or Needs(),
+        groups=_columns([*plan.groups, *plan.rank_within], layout),
+        sql=[plan.where or ""],
+        templates=list(templates.overrides.values()),
+    )
+    with workspace(plan.threads, plan.memory, plan.temp_dir) as space:
+        panel = open_panel(layout, needs, space)
+        yield Pipeline(DuckEngine(space), templates, layout, plan, panel, transitions)
+
+
+class Pipeline:
+    """The steps of one run. Making one defines `panel` and plans the years."""
+
+    def __init__(
+        self,
+        engine: Engine,
+        templates: Templates,
+        layout: Layout,
+        plan: Plan,
+        panel: Panel,
+        transitions: bool,
+    ) -> None:
+        self.layout, self.plan, self.panel = layout, plan, panel
+        for name in plan.groups:
+            if _role(name, layout) not in (None, "year"):
+                raise LifemobError(
+                    f'Cannot group by "{name}": it is the {_role(name, layout)} column. Group by '
+                    "columns such as sex, education, region or year."
+                )
+        self.steps = Steps(engine, templates, _holes(layout, plan, panel, transitions))
+        engine.define("source", panel.select, f"reading {panel.label}", store=False)
+        self.steps.view("panel")
+        self._refuse_many_groups(self.steps.value("early_groups"))
+        sizes = self.steps.fetch("years").to_pylist()
+        self._sizes = {row["year"]: row for row in sizes if row["year"] is not None}
+        reach = 0 if layout.ready else plan.depth - (not transitions)
+        self.counted = self._counted_years(reach)
+        # The year before the first counted one gives its expansion rows.
+        self.years = range(max(min(self._sizes), self.counted[0] - reach - 1), self.counted.stop)
+        self.accounts = accounts.Accounts(sum(row["n"] for row in sizes))
+        for row in sizes:
+            year, keyed = row["year"], 0 if row["year"] is None else row["n"] - row["without_id"]
+            self.accounts.add(accounts.NO_KEY, row["n"] - keyed)
+            if keyed and year not in self.counted:
+                wanted = plan.years is None or plan.years[0] <= year <= plan.years[1]
+                self.accounts.add(accounts.TOO_EARLY if wanted else accounts.OTHER_YEARS, keyed)
+
+    def prepare(self) -> None:
+        """Run the steps that come before the first year."""
+        steps = self.steps
+        if isinstance(steps.engine, DuckEngine) and self._passes() > _MAX_PASSES:
+            folder = steps.engine.space.folder / "by_year"
+            steps.with_holes(folder=literal(folder)).fetch("by_year")
+            files = [literal(path) for path in sorted(folder.rglob("*.parquet"))]
+            sql = steps.with_holes(files=f"[{', '.join(files)}]").sql("from_years")
+            steps.engine.define("panel", sql, "reading the copy by year", store=False)
+        if self.layout.ready and (bad := steps.value("bad_classes")):
+            raise LifemobError(
+                f"{self.panel.label} has ready-made classes outside 1 to {self.plan.classes} "
+                f"(rows: {bad:,.0f}). Set --classes to match, and leave unknown classes blank."
+            )
+        steps.store("numbered_groups", "deaths", "start")
+        name = steps.name("numbered_groups")
+        self._numbered = steps.engine.fetch(f"select * from {name}", "listing the groups")
+        by_year = any(map(self.is_year, self.plan.groups))
+        self._refuse_many_groups(self._numbered.num_rows * (len(self.counted) if by_year else 1))
+        self._labels = {row["group_number"]: row for row in self._numbered.to_pylist()}
+
+    def read_year(self, year: int, *, first: bool) -> Steps:
+        """Bring the history up to `year`, and define the steps that follow from it."""
+        steps = self.steps.in_year(year, first=first)
+        steps.view("carried")
+        steps.store("history")
+        if repeats := steps.value("duplicates"):
+            raise LifemobError(
+                f"{self.panel.label} has more than one row for the same person in {year} "
+                f"(surplus rows: {repeats:,.0f}). Keep one row for each person and year, and check "
+                "that no file is given twice. `lifemob check` shows how to find them."
+            )
+        steps.store("revived")
+        steps.view("lookups", "sample")
+        steps.store("expansion")
+        if first:
+            nobody = f"select * from {steps.name('expansion')} where false"
+            steps.engine.define(steps.name("previous_expansion"), nobody, "starting", store=True)
+        return steps
+
+    def run(self, collect: Callable[[Steps], T], *, store: bool = False) -> Iterator[tuple[int, T]]:
+        """`collect` of each counted year in order, once its `classified` step is defined.
+
+        It may be called in another thread. With `store`, it can read `classified` more than once
+        without ranking again.
+        """
+        engine = self.steps.engine
+        in_flight = engine.years_in_flight(max(row["n"] for row in self._sizes.values()))
+        waiting: deque[tuple[int, Future[tuple[pa.Table, pa.Table, T]]]] = deque()
+        freed = self.years[0]
+        with ThreadPoolExecutor(max(1, in_flight)) as pool:
+            try:
+                for year in track(self.years, "Counting years"):
+                    steps = self.read_year(year, first=year == self.years[0])
+                    if year in self.counted:
+                        waiting.append((year, pool.submit(_classify, steps, collect, store)))
+                    while len(waiting) > (in_flight if year < self.years[-1] else 0):
+                        done, future = waiting.popleft()
+                        yield done, self._book(done, *future.result())
+                    while freed < (waiting[0][0] if waiting else year):
+                        for step in ("history", "revived", "previous_expansion", "cells"):
+                            engine.drop(self.steps.in_year(freed).name(step))
+                        freed += 1
+            except BaseException:
+                engine.interrupt()
+                pool.shutdown(cancel_futures=True)
+                raise
+
+    def is_year(self, name: str) -> bool:
+        return _role(name, self.layout) == "year"
+
+    def key(self, group_number: int, year: int) -> Key:
+        """The values of the plan's groups that a group number stands for in a year."""
+        labels = self._labels[group_number]
+        return tuple(year if self.is_year(n) else labels[n] for n in self.plan.groups)
+
+    def groups(self, keys: Sequence[Key]) -> Groups:
+        types = self._numbered.schema
+        schema = pa.schema(
+            (name, pa.int32() if self.is_year(name) else types.field(name).type)
+            for name in self.plan.groups
+        )
+        return Groups.of(schema, keys)[0]
+
+    def settings(self) -> dict[str, Any]:
+        """As JSON holds them, so that counts are the same before and after saving."""
+        settings = {"source": self.panel.label, **self.layout.settings(), **self.plan.settings()}
+        settings["years"] = (self.counted[0], self.counted[-1])
+        return {k: list(v) if isinstance(v, tuple) else v for k, v in settings.items()}
+
+    def warnings(self) -> list[str]:
+        return [*self.panel.warnings, *self.accounts.warnings(self.plan.classes)]
+
+    def _book(self, year: int, reasons: pa.Table, cells: pa.Table, collected: T) -> T:
+        self.accounts.add_year(year, reasons)
+        if not self.layout.ready:
+            self.accounts.cells += cells["cells"][0].as_py()
+            self.accounts.thin_cells += cells["thin"][0].as_py()
+        return collected
+
+    def _counted_years(self, reach: int) -> range:
+        label = self.panel.label
+        if not self._sizes:
+            raise LifemobError(f"{label} has no rows with a year. Check the files and --year.")
+        first, last = min(self._sizes), max(self._sizes)
+        if last - first >= MAX_YEARS or first < 0 or last > 9999:
+            raise LifemobError(
+                f"The years of {label} are not calendar years within a span of {MAX_YEARS}. "
+                "Check --year, and declare codes for an unknown year with --missing."
+            )
+        if first + reach > last:
+            raise LifemobError(
+                f"{label} covers {first} to {last}, but a delay of {self.plan.delay} needs "
+                f"{reach + 1} years. Add years, or lower --delay or --average."
+            )
+        low, high = self.plan.years or (first, last)
+        counted = range(max(low, first + reach), min(high, last) + 1)
+        if not counted:
+            raise LifemobError(
+                f"--years {low}:{high} selects nothing: {label} has people at risk only from "
+                f"{first + reach} to {last}. Choose among those years."
+            )
+        return counted
+
+    def _passes(self) -> float:
+        """How many times over the source would be read, one year at a time."""
+        if not self.panel.parquet_files:
+            return float("inf")
+        files = f"[{', '.join(literal(path) for path in self.panel.parquet_files)}]"
+        holes = {"files": files, "year_column": literal(self.layout.year)}
+        return min(self.steps.with_holes(**holes).value("row_groups"), len(self.years))
+
+    def _refuse_many_groups(self, count: float) -> None:
+        if count > MAX_GROUPS:
+            names = ", ".join(_columns([*self.plan.groups, *self.plan.rank_within], self.layout))
+            raise LifemobError(
+                f"Grouping by {names} makes more than {MAX_GROUPS:,} groups. Group by columns "
+                "with few values, such as sex, education or region."
+            )
+
+
+def define_classes(steps: Steps, *, store: bool = False) -> None:
+    """Define one year's steps from `members` to `classified`."""
+    steps.view("members")
+    steps.store("cells")
+    steps.view("ranked")
+    steps.define("classified", store=store)
+
+
+def _classify(
+    steps: Steps, collect: Callable[[Steps], T], store: bool
+) -> tuple[pa.Table, pa.Table, T]:
+    define_classes(steps, store=store)
+    result = steps.fetch("accounts"), steps.fetch("thin_cells"), collect(steps)
+    if store:
+        steps.engine.drop(steps.name("classified"))
+    return result
+
+
+def _role(name: str, layout: Layout) -> str | None:
+    """The part that a group column plays already. "year" and "age" always mean those."""
+    folded = name.strip().casefold()
+    if folded in ("year", "age"):
+        return folded
+    return next((role for role in ROLES if layout.column(role).casefold() == folded), None)
+
+
+def _columns(names: Sequence[str], layout: Layout) -> list[str]:
+    """The names that are further columns, each once."""
+    distinct: dict[str, str] = {}
+    for name in names:
+        distinct.setdefault(name.strip().casefold(), name)
+    return [name for name in distinct.values() if not _role(name, layout)]
+
+
+def _holes(layout: Layout, plan: Plan, panel: Panel, transitions: bool) -> dict[str, object]:
+    def quoted(names: Sequence[str]) -> list[str]:
+        return [identifier(name) for name in _columns(names, layout)]
+
+    within = {_role(name, layout) for name in plan.rank_within}
+    if within - {None, "age", "year"}:
+        raise LifemobError("--rank-within takes age, year and group columns such as region.")
+    return {
+        **{step: step for step in ONCE},
+        "kept": [identifier(name) for name in panel.kept],
+        "looked_at": [identifier(name) for name in panel.carried],
+        "groups": quoted(plan.groups),
+        "ranked_apart": quoted([*plan.strata, *plan.rank_within]),
+        "grouping": quoted([*plan.groups, *plan.rank_within]),
+        "group_limit": MAX_GROUPS + 1,
+        # Ages are below 256, so one integer, which sorts fastest, can hold both.
+        "cell": "ranking_group * cast(256 as integer)" + (" + age" if "age" in within else ""),
+        "income": _fragment(layout.income_sql or "income"),
+        "where": _fragment(plan.where or "true"),
+        "cause": CAUSE if CAUSE in panel.kept else "cast(null as varchar)",
+        "ready_classes": list(READY_CLASSES.values()) if layout.ready else [],
+        "transitions": transitions,
+        "roles": ["lag", "lead", "current"] if transitions else ["current"],
+        "first_age": plan.ages[0],
+        "last_age": plan.ages[1],
+        **{name: getattr(plan, name) for name in ("classes", "delay", "average", "depth", "seed")},
+    }
+
+
+def _fragment(sql: str) -> str:
+    """The user's SQL, kept from commenting out what follows it."""
+    return sql + "\n" if "--" in sql else sql

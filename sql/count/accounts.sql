@@ -1,0 +1,10 @@
+{# This year's part of the sample table.
+   Reads:  sample (reason, died, age_slipped)
+   Gives:  reason, n, deaths, slipped #}
+select
+    reason,
+    count(*) as n,
+    count(*) filter (where died) as deaths,
+    count(*) filter (where age_slipped) as slipped
+from {{ sample }}
+group by reason

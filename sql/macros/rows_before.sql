@@ -1,0 +1,4 @@
+{# In a query grouped by cell: how many rows in_order() numbers before this cell's first. #}
+{% macro rows_before() -%}
+cast(sum(count(*)) over (order by cell nulls last) - count(*) as bigint)
+{%- endmacro %}
