@@ -22,6 +22,8 @@ def open_excel(path: Path, label: str, source: Source, space: Workspace) -> Part
     """Copies the sheet to the private folder. The format holds a million rows at most."""
     sheet = _sheet(path, label, source.sheet)
     decimal = source.decimal or "."
+    # Fractions are written with that mark. Without any, numbers typed as text show their own.
+    fractions = any(isinstance(c, float) and c % 1 for row in sheet.iter_rows() for c in row)
     cells = ([_text(cell, decimal) for cell in row] for row in sheet.iter_rows())
     rows = islice(cells, source.skip_rows or 0, None)
     sample = list(islice(rows, SAMPLE_ROWS))
@@ -42,7 +44,14 @@ def open_excel(path: Path, label: str, source: Source, space: Workspace) -> Part
         for name, stored in zip(names, schema.names, strict=True)
         if name
     )
-    return Part(label, columns, lambda _: relation, decimal=decimal, program="Excel")
+    return Part(
+        label,
+        columns,
+        lambda _: relation,
+        decimal=decimal if fractions else None,
+        points_may_group=True,
+        program="Excel",
+    )
 
 
 def _sheet(path: Path, label: str, name: str | None) -> Any:

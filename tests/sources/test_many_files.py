@@ -6,6 +6,7 @@ import pyarrow as pa
 import pytest
 
 from lifemob_duck import Source
+from lifemob_duck.sources import paths
 from lifemob_duck.sources.fields import Field, Kind
 from lifemob_duck.sources.opening import open_source
 
@@ -141,6 +142,13 @@ def test_names_that_differ_only_in_case_stay_apart(read, refusal, space, write):
     assert read(path, Lx="INTEGER") == {"Lx": [2]}
     assert open_source(path, space).find("Lx") == "Lx"
     assert "2 columns" in refusal(path, LX="INTEGER")
+
+
+def test_too_many_files_are_refused_before_any_is_opened(monkeypatch, refusal, tmp_path, write):
+    monkeypatch.setattr(paths, "MAX_FILES", 1)
+    write("a.parquet", "broken")
+    write("b.parquet", "broken")
+    assert "has 2 files" in refusal(tmp_path)
 
 
 def test_paths_that_name_nothing_usable(refusal, tmp_path, write):

@@ -154,6 +154,20 @@ def test_excel_ambiguities(read, refusal, tmp_path):
     assert read(Source(path, sheet="Men", decimal=","), x="NUMBER") == {"x": [1.234, 1.5]}
 
 
+def test_excel_numbers_typed_as_text(read, refusal, tmp_path):
+    path = workbook(tmp_path / "a.xlsx", data=[["x", "y"], ["1.234,5", "1.234"], [2, 2]])
+    assert read(path, x="NUMBER") == {"x": [1234.5, 2]}
+    assert "--decimal" in refusal(path, y="NUMBER")
+
+
+@pytest.mark.parametrize("packing", ["compress", "row_compress"])
+def test_compressed_spss_in_chunks(packing, monkeypatch, read, tmp_path):
+    monkeypatch.setattr(statistical, "CHUNK_CELLS", 7)
+    path = tmp_path / "a.zsav"
+    pyreadstat.write_sav(pd.DataFrame({"n": range(30)}), str(path), **{packing: True})
+    assert read(path, n="INTEGER") == {"n": list(range(30))}
+
+
 def test_no_reader_needs_pandas_or_polars(tmp_path):
     save(tmp_path / "a.dta", n=[1])
     workbook(tmp_path / "b.xlsx", data=[["n"], [2]])

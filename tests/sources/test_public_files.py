@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from lifemob_duck.sources import statistical
+
 
 def assert_same(got, frame):
     for name, values in got.items():
@@ -48,7 +50,8 @@ def test_sas_dates(public_data, read):
     assert got == {name: list(frame[name].dt.date) for name in got}
 
 
-def test_sas_special_missing_values(public_data, read):
+def test_sas_special_missing_values_in_chunks(monkeypatch, public_data, read):
+    monkeypatch.setattr(statistical, "CHUNK_CELLS", 3)
     path = public_data / "tagged-na.sas7bdat"
     got = read(path, x="NUMBER")
     assert_same(got, pd.read_sas(path))

@@ -145,6 +145,7 @@ def test_a_guessed_code_page_warns_and_the_option_settles_it(read, space, write)
         (gzip.compress(CLEAN.encode())[:-12], "gzip"),
         (b"a,b\n1,2\n" * 50 + b"\0\0\0", "not text"),
         (b"a,b\n1," + b"x" * (text.MAX_LINE + 1), "line of over"),
+        (b"a," * text.MAX_COLUMNS + b"b\n", "columns. Export fewer"),
         (b"a,a\n1,2\n", "2 columns named"),
         (b"PAR1\x15 cut short", "not a whole Parquet"),
         (b"<stata_dta> cut short", "Stata"),
