@@ -3,6 +3,7 @@
 The names in ``__all__`` are the public interface. Every submodule is private.
 """
 
+from lifemob_duck.decomposition.analysis import decompose
 from lifemob_duck.errors import LifemobError, LifemobWarning
 from lifemob_duck.estimate import estimate
 from lifemob_duck.hazard.analysis import hazard
@@ -24,6 +25,7 @@ __all__ = [
     "Register",
     "Result",
     "Source",
+    "decompose",
     "estimate",
     "hazard",
     "lifetable",

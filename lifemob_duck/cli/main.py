@@ -12,7 +12,9 @@ import typer
 from lifemob_duck import progress
 from lifemob_duck.cli.command import with_option_groups
 from lifemob_duck.cli.count import count, sql
+from lifemob_duck.cli.decompose import decompose
 from lifemob_duck.cli.estimate import estimate
+from lifemob_duck.cli.hazard import hazard
 from lifemob_duck.cli.lifetable import lifetable
 from lifemob_duck.cli.simulate import simulate
 from lifemob_duck.errors import LifemobError, LifemobWarning
@@ -23,6 +25,8 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "sql": sql,
     "estimate": estimate,
     "lifetable": lifetable,
+    "decompose": decompose,
+    "hazard": hazard,
 }
 
 # A rich traceback would print local variables, which can hold person rows.

@@ -11,13 +11,16 @@ from lifemob_duck.lifetable.expectancy import CONVENTIONS, truncation_warnings
 from lifemob_duck.lifetable.gompertz import Gompertz
 from lifemob_duck.lifetable.gradient import spread, taken, whole_numbers
 from lifemob_duck.lifetable.groups import refuse_collisions
+from lifemob_duck.lifetable.intervals import failed_replicate_warnings
 from lifemob_duck.lifetable.rates import RatesLike, read_rates
+from lifemob_duck.lifetable.register_rates import read_register_rates
 from lifemob_duck.lifetable.result import LifeTables
 from lifemob_duck.lifetable.schedules import COLUMNS, Schedules, measures
 from lifemob_duck.lifetable.supplied import OldAgeRates
 from lifemob_duck.lifetable.table import RateTable
 from lifemob_duck.lifetable.tails import Tail
 from lifemob_duck.progress import track
+from lifemob_duck.register.rates import RegisterRates
 
 
 def lifetable(
@@ -60,7 +63,11 @@ def lifetable(
     if year is not None and year == income_class:
         raise LifemobError(f'"{year}" cannot hold both years and classes. Name it once.')
 
-    table = read_rates(rates, names)
+    if isinstance(rates, RegisterRates):
+        table = read_register_rates(rates, names)
+    else:
+        options = {year or "": "--year", income_class or "": "--income-class"}
+        table = read_rates(rates, names, options=options)
     supplied = None if old_age is None else OldAgeRates(old_age, names)
     tail = starting_at_age_groups(tail, table, gompertz_from)
     # Where there is one group column, its values are what the user compares.
@@ -94,15 +101,6 @@ def lifetable(
         "seed": seed,
     }
     return LifeTables(Schedules(table, plan, q, convention, replicates), settings, warn(notes))
-
-
-def failed_replicate_warnings(replicates: FloatArray) -> list[str]:
-    failed = int(np.isnan(replicates).reshape(len(replicates), -1).any(axis=1).sum())
-    message = (
-        f"Bootstrap replicates in which some group had too few deaths for an estimate: {failed}. "
-        "They are left out of that group's interval, which is then too narrow."
-    )
-    return [message] if failed else []
 
 
 def _extinct(q: FloatArray) -> FloatArray:

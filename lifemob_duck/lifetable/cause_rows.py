@@ -46,9 +46,11 @@ class CauseRows:
         values = [self.values[index] for index in present]
         labels = cause_group(values) if cause_group else [value or "unknown" for value in values]
         names = tuple(sorted(set(labels)))
-        if not 0 < len(names) <= MAX_CAUSES:
+        if not names:
+            raise LifemobError("No death has a cause other than a total. Give deaths by cause.")
+        if len(names) > MAX_CAUSES:
             raise LifemobError(
-                f"The cause column holds {len(names):,} causes of death. Give 1 to {MAX_CAUSES}; "
+                f"The cause column holds {len(names):,} causes of death. Give up to {MAX_CAUSES}; "
                 "--cause-groups puts many into few."
             )
         by_cause = np.zeros((cells, len(names)))

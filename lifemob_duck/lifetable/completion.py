@@ -34,8 +34,12 @@ class Completion:
         tail: Tail,
         old_age: OldAgeRates | None,
         pool_over: str | None,
+        needed: BoolArray | bool = True,
     ) -> "Completion":
-        """`pool_over` is the column whose values share pooled old-age rates."""
+        """`pool_over` is the column whose values share pooled old-age rates.
+
+        Only the groups that are `needed` must have supplied ones.
+        """
         first, last = _span(table, ages, tail, old_age)
         wanted = np.arange(first, last + 1)
         common = np.tile(tail.common(wanted), (len(table.groups), 1))
@@ -43,9 +47,11 @@ class Completion:
         if tail.old_age_from is None or not common.any():
             pool_over = None
         elif old_age is not None:
-            groups = [table.groups.values(index) for index in range(len(table.groups))]
-            supplied, pool_over = old_age.q(groups, wanted, tail.old_age_from), None
-            open_age = old_age.table.open_age[[old_age.row(group) for group in groups]]
+            rows = np.flatnonzero(np.broadcast_to(needed, len(common)))
+            groups = [table.groups.values(int(row)) for row in rows]
+            supplied, open_age, pool_over = np.full(common.shape, np.nan), open_age.copy(), None
+            supplied[rows] = old_age.q(groups, wanted, tail.old_age_from)
+            open_age[rows] = old_age.table.open_age[[old_age.row(group) for group in groups]]
         else:
             _check_pooling(table, pool_over)
             common &= np.isfinite(table.at(table.pooled(pool_over or "").q, wanted))
@@ -53,6 +59,16 @@ class Completion:
             last >= (np.inf if tail.gompertz_from is None else tail.gompertz_from)
         ) & ~common[:, -1]
         return cls(wanted, tail, supplied, pool_over, common, (open_age <= last) & ~on_line)
+
+    def first(self, count: int) -> "Completion":
+        """The plan for the first ages only."""
+        return replace(
+            self,
+            ages=self.ages[:count],
+            supplied=None if self.supplied is None else self.supplied[:, :count],
+            common=self.common[:, :count],
+            open_ended=np.zeros_like(self.open_ended),
+        )
 
     @property
     def modelled(self) -> BoolArray:

@@ -39,6 +39,15 @@ def with_interval(
     return {name: estimate} | {prefix + column: values for column, values in bounds.items()}
 
 
+def failed_replicate_warnings(replicates: FloatArray) -> list[str]:
+    failed = int(np.isnan(replicates).reshape(len(replicates), -1).any(axis=1).sum())
+    message = (
+        f"Bootstrap replicates in which some group had too few deaths for an estimate: {failed}. "
+        "They are left out of that group's interval, which is then too narrow."
+    )
+    return [message] if failed else []
+
+
 def least_squares_slope(x: IntArray | FloatArray, y: FloatArray) -> FloatArray:
     """The slope of y[..., x] on x, over the points that have a value; NaN with fewer than two."""
     offset, deviation, _ = _centred(x, y)

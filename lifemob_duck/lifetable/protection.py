@@ -2,6 +2,8 @@
 
 Blanking one rate is not enough: life expectancy and the other rates would give it back, and the
 next age's number at risk would give its deaths. So a thin age is hidden within a run of ages.
+Figures that rest on a run are rounded, or a search through whole numbers of deaths would find
+the one set that gives all their digits.
 """
 
 import numpy as np
@@ -14,6 +16,8 @@ from lifemob_duck.report.disclosure import thin
 # One more than the figures published from a schedule: life expectancy, two measures of
 # lifespan variation, and the two parameters of its line.
 RUN = 6
+DECIMALS = 2  # of figures in years
+DIGITS = 3  # of other figures
 
 
 def require_counts(table: RateTable) -> None:
@@ -27,6 +31,12 @@ def require_counts(table: RateTable) -> None:
 def is_thin(counts: FloatArray, min_count: int) -> BoolArray:
     """Deaths found as q times the number at risk miss a whole number by a little."""
     return thin(np.round(counts, 3), min_count)
+
+
+def to_digits(values: FloatArray) -> FloatArray:
+    """Rounded to DIGITS significant digits."""
+    rounded = [float(f"{value:.{DIGITS}g}") for value in values.ravel().tolist()]
+    return np.reshape(rounded, values.shape)
 
 
 def thin_cells(table: RateTable, min_count: int) -> BoolArray:

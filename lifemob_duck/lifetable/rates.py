@@ -1,6 +1,6 @@
 """Read a rate table: choose its form, check its values and pool its rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TypeAlias
 
@@ -52,11 +52,12 @@ def read_rates(
     optional: Sequence[str] = (),
     cause: str | None = None,
     cause_group: Callable[[list[str | None]], list[str]] | None = None,
+    options: Mapping[str, str] | None = None,
 ) -> RateTable:
     """The table by `groups`, and by those of `optional` that it has.
 
     `cause_group` names the group of each distinct value of the column `cause`, which may be
-    absent if it is listed in `optional`.
+    absent if it is listed in `optional`. `options` gives the flags that name columns, for refusals.
     """
     rates = rates if isinstance(rates, Rates) else Rates(rates)
     with workspace() as space:
@@ -64,18 +65,26 @@ def read_rates(
         absent = [name for name in optional if name not in groups and not source.find(name)]
         names = [n for n in dict.fromkeys([*optional, *groups]) if n not in [*absent, cause]]
         cause = None if cause in absent else cause
+        # Summing a table's causes as if they were groups would count its people several times.
+        unasked = cause is None and source.find("cause") not in (None, *map(source.find, names))
+        if unasked:
+            cause, cause_group = "cause", lambda values: [""] * len(values)
         form = _form(rates, source)
         fields = [
             Field("age", rates.age, Kind.AUTO, "--age"),
             *(Field(role, getattr(rates, role) or role, Kind.NUMBER, _flag(role)) for role in form),
-            *(Field(f"group_{i}", name, Kind.AUTO, "--by") for i, name in enumerate(names)),
+            *(
+                Field(f"group_{i}", name, Kind.AUTO, (options or {}).get(name, "--by"))
+                for i, name in enumerate(names)
+            ),
             *([Field("cause", cause, Kind.AUTO, "--cause")] if cause else []),
         ]
         _refuse_reuse(fields, source)
         table: pa.Table = space.connection.sql(source.select(fields)).to_arrow_table()
     if not table.num_rows:
         raise LifemobError(f"{source.label} has no rows. Give a table of rates by age.")
-    return _Rows.of(table, source.label, names).dense(form, cause_group)
+    dense = _Rows.of(table, source.label, names).dense(form, cause_group)
+    return replace(dense, causes=(), cause_events=None) if unasked else dense
 
 
 def _flag(role: str) -> str:
@@ -107,6 +116,18 @@ def _refuse_reuse(fields: Sequence[Field], source: OpenSource) -> None:
             raise LifemobError(
                 f'Column "{column}" of {source.label} is named for two purposes. Name it once.'
             )
+
+
+def _repeated_people(cell: IntArray, base: FloatArray, label: str) -> list[str]:
+    """A warning if rows that are pooled always have the same number at risk."""
+    order = np.argsort(cell, kind="stable")
+    pooled = np.diff(cell[order]) == 0
+    if not pooled.any() or np.diff(base[order])[pooled].any():
+        return []
+    return [
+        f"Rows of {label} that share group and age were summed, and all have the same number at "
+        'risk. If they are causes of death, the rates are too low: name that column "cause".'
+    ]
 
 
 @dataclass(frozen=True)
@@ -180,6 +201,7 @@ class _Rows:
                     'Remove rows that are subtotals, and label a total as "all".',
                 )
         else:
+            notes += _repeated_people(cell, base, self.label)
             events, base = (np.bincount(cell, v, size).astype(np.float64) for v in (events, base))
         events, base = events.reshape(shape), base.reshape(shape)
         known = np.isfinite(events + base)

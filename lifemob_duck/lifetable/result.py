@@ -58,7 +58,7 @@ class LifeTables(Result):
             self._groups,
             self.settings["income_class"],
             self.settings["year"],
-            *self._schedules.measure("life_expectancy"),
+            *self._schedules.measure("life_expectancy", hidden),
             hidden.groups if hidden else None,
         )
 
@@ -103,6 +103,8 @@ class LifeTables(Result):
                 f"within a run of {RUN} or more ages; survival after them, and remaining years "
                 "before them."
             )
+        if hidden is not None and hidden.rounded.any():
+            notes.append("Precision: figures that rest on such ages are rounded.")
         if hidden is not None and hidden.groups.any():
             notes.append(
                 "Every figure of a group with too few ages or deaths to hide such ages among, "

@@ -37,10 +37,11 @@ def measures(q: FloatArray, plan: Completion, convention: str) -> FloatArray:
 
 @dataclass(frozen=True)
 class Hidden:
-    """What disclosure control withholds: rates [group, age], and whole groups."""
+    """The rates [group, age] and the groups to withhold, and the groups to round."""
 
     ages: BoolArray
     groups: BoolArray
+    rounded: BoolArray
 
 
 @dataclass(frozen=True)
@@ -53,21 +54,26 @@ class Schedules:
     convention: str
     replicates: FloatArray | None
 
-    def measure(self, name: str) -> tuple[FloatArray, FloatArray | None]:
+    def measure(self, name: str, hidden: Hidden | None) -> tuple[FloatArray, FloatArray | None]:
         """One measure by group, and its replicates."""
         index = MEASURES.index(name)
         drawn = None if self.replicates is None else self.replicates[:, index]
-        return measures(self.q, self.plan, self.convention)[index], drawn
+        estimate = measures(self.q, self.plan, self.convention)[index]
+        if hidden is not None:
+            estimate = np.where(hidden.rounded, estimate.round(protection.DECIMALS), estimate)
+            if drawn is not None:
+                drawn = np.where(hidden.rounded, drawn.round(protection.DECIMALS), drawn)
+        return estimate, drawn
 
     def life_expectancy(self, hidden: Hidden | None = None) -> pa.Table:
-        values = with_interval("life_expectancy", *self.measure("life_expectancy"))
+        values = with_interval("life_expectancy", *self.measure("life_expectancy", hidden))
         table = self.table.groups.tidy({}, values)
         return table if hidden is None else withhold(table, hidden.groups, values)
 
     def variation(self, hidden: Hidden | None = None) -> pa.Table:
         values: dict[str, FloatArray] = {}
         for name in ("lifespan_sd", "years_lost"):
-            values |= with_interval(name, *self.measure(name), prefix=f"{name}_")
+            values |= with_interval(name, *self.measure(name, hidden), prefix=f"{name}_")
         table = self.table.groups.tidy({}, values)
         return table if hidden is None else withhold(table, hidden.groups, values)
 
@@ -83,6 +89,10 @@ class Schedules:
             "remaining": np.where(plan.open_ended[:, None], opened, closed),
             "basis": np.select([plan.common, plan.modelled], ["common", "gompertz"], "observed"),
         }
+        if hidden is not None and hidden.rounded.any():
+            for name in ("q", "survival", "remaining"):
+                rounded = hidden.rounded[:, None] & (plan.modelled if name == "q" else True)
+                values[name] = np.where(rounded, protection.to_digits(values[name]), values[name])
         counts = {"deaths": rates.events, "exposure" if rates.central else "at_risk": rates.base}
         if not rates.counted:
             counts = {}
@@ -105,6 +115,7 @@ class Schedules:
         protection.require_counts(rates)
         uses = [protection.own_ages(rates, plan.ages, plan.observed), plan.fitted(rates)]
         cells, whole = protection.hidden_ages(rates, uses, min_count)
+        rounded = np.asarray(cells.any(axis=1))
         ages = plan.observed & (rates.at(cells.astype(float), plan.ages, 0.0) > 0)
         if plan.pool_over is not None:
             pooled = rates.pooled(plan.pool_over)
@@ -115,4 +126,4 @@ class Schedules:
         # The rates of 1 that follow extinction would tell that everyone died at a hidden age.
         empty = plan.observed & (rates.at(rates.base, plan.ages, 0.0) == 0)
         ages |= empty & np.logical_or.accumulate(ages, axis=1)
-        return Hidden(ages | whole[:, None], whole)
+        return Hidden(ages | whole[:, None], whole, rounded | ages.any(axis=1))

@@ -1,5 +1,6 @@
 """A rate table as dense arrays by group and age."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,30 +63,33 @@ class RateTable:
         taken = np.take_along_axis(values, column.reshape(shape), axis=-1)
         return np.where(found.reshape(shape), taken, lacking)
 
-    def only(self, kept: BoolArray) -> "RateTable":
-        """The table of some of the groups."""
-        keys = tuple(key for key, keep in zip(self.groups.keys, kept, strict=True) if keep)
+    def summed(self, names: Sequence[str]) -> "RateTable":
+        """The counts of the coarser groups that some of the columns make."""
+        groups, coarse = self.groups.select(names)
+
+        def total(values: FloatArray) -> FloatArray:
+            sums = np.zeros((len(groups), *values.shape[1:]))
+            np.add.at(sums, coarse, values)
+            return sums
+
+        open_age = np.full(len(groups), NEVER)
+        np.minimum.at(open_age, coarse, self.open_age)
         return replace(
             self,
-            groups=Groups(self.groups.schema, keys),
-            open_age=self.open_age[kept],
-            events=self.events[kept],
-            base=self.base[kept],
-            cause_events=None if self.cause_events is None else self.cause_events[kept],
+            groups=groups,
+            open_age=open_age,
+            events=total(self.events),
+            base=total(self.base),
+            cause_events=None if self.cause_events is None else total(self.cause_events),
         )
 
     def pooled(self, column: str) -> "RateTable":
         """The table in which each group has the counts of all values of `column` together."""
-        _, stratum = self.groups.without(column)
-
-        def total(values: FloatArray) -> FloatArray:
-            sums = np.zeros((stratum.max() + 1, *values.shape[1:]))
-            np.add.at(sums, stratum, values)
-            return sums[stratum]
-
-        by_cause = None if self.cause_events is None else total(self.cause_events)
+        strata, stratum = self.groups.without(column)
+        summed = self.summed(strata.names)
+        by_cause = None if summed.cause_events is None else summed.cause_events[stratum]
         return replace(
-            self, events=total(self.events), base=total(self.base), cause_events=by_cause
+            self, events=summed.events[stratum], base=summed.base[stratum], cause_events=by_cause
         )
 
     def resampled(self, random: np.random.Generator) -> "RateTable":
