@@ -1,6 +1,11 @@
 """The model behind the simulator: people who earn, fall ill, migrate and die.
 
-The numbers are chosen to resemble a Nordic register. They estimate nothing.
+The numbers are chosen to resemble the Danish register of Kreiner et al. They estimate nothing.
+
+Log income has a permanent, a persistent and a transitory part, and the size of the shocks differs
+between people. So one year's moves overstate the moves of twenty, which defeats a Markov chain,
+and those who keep their percentile for a year tend to be the steady ones, as the mover-stayer
+model assumes. Nobody is a stayer by construction.
 """
 
 import numpy as np
@@ -32,6 +37,8 @@ CAUSES = {
 }
 
 _BASE_YEAR = 2000
+# Standard deviations of the parts of income.
+_PERMANENT, _PERSISTENT, _SHOCK, _TRANSITORY = 0.5, 0.83, 0.34, 0.18
 
 
 class Population:
@@ -51,10 +58,9 @@ class Population:
         ability = 0.6 * rng.standard_normal(size)[household] + 0.8 * rng.standard_normal(size)
         schooling = 0.6 * ability + 0.8 * rng.standard_normal(size)
         self.education = np.digitize(schooling, [-0.4, 0.6]).astype(np.int8)
-        self.permanent = 0.45 * ability
-        self.persistent = 0.85 * rng.standard_normal(size)
-        # Some incomes are far steadier than others, which is what a Markov chain misses.
-        self.volatility = np.exp(0.6 * rng.standard_normal(size) - 0.36)
+        self.permanent = _PERMANENT * ability
+        self.persistent = _PERSISTENT * rng.standard_normal(size)
+        self.volatility = np.exp(0.55 * rng.standard_normal(size) - 0.3)
         self.disabled = rng.random(size) < 0.01
         self.without_income = rng.random(size) < 0.03
         self.abroad = rng.random(size) < 0.03
@@ -64,22 +70,21 @@ class Population:
         """Move everyone's income, health and residence on to `year`."""
         rng, age = self.rng, year - self.born
         working = (age >= ENTRY_AGE) & (age < RETIREMENT_AGE)
-        # Pensions move less than earnings.
-        shock = np.where(working, 0.2, 0.1) * self.volatility
-        keep = np.sqrt(np.clip(1 - (shock / 0.85) ** 2, 0, 1))
+        shock = np.minimum(_SHOCK * self.volatility, _PERSISTENT)
+        keep = np.sqrt(1 - (shock / _PERSISTENT) ** 2)
         self.persistent = keep * self.persistent + shock * rng.standard_normal(self.size)
         self.standing = self.permanent + self.persistent
         onset = 0.0015 * np.exp(-0.7 * self.standing)
         self.disabled |= working & (rng.random(self.size) < onset)
         draw = rng.random(self.size)
-        self.without_income = np.where(self.without_income, draw > 0.15, draw < 2 * onset)
+        self.without_income = np.where(self.without_income, draw > 0.005, draw < 0.3 * onset)
         draw = rng.random(self.size)
         self.abroad = np.where(self.abroad, draw > 0.1, draw < np.where(working, 0.003, 0.0005))
 
     def income(self, year: int) -> FloatArray:
         """This year's income in whole units, with a transitory part and a lump at zero."""
         age = year - self.born
-        transitory = 0.09 * self.volatility * self.rng.standard_normal(self.size)
+        transitory = _TRANSITORY * self.volatility * self.rng.standard_normal(self.size)
         level = 10.4 + 0.015 * (year - _BASE_YEAR) + 0.1 * self.male - 0.0002 * (age - 50.0) ** 2
         income = np.round(np.exp(level + 0.5 * (self._means() + transitory)))
         return np.where(self.without_income, 0.0, income)
@@ -89,10 +94,11 @@ class Population:
         age = year - self.born
         since = period - _BASE_YEAR
         # The gradient fades with age, and steepens over time.
-        gradient = np.clip(0.42 + 0.004 * since, 0.1, 0.8) * np.clip((105 - age) / 50, 0.1, 1.3)
-        log_hazard = (
-            -3.85 + 0.1 * (age - 70) + 0.45 * (self.male - 0.5) - 0.015 * since
-        ) - gradient * (self._means() - 0.8 * self.without_income)
+        gradient = np.clip(0.47 + 0.007 * since, 0.1, 0.8) * np.clip((105 - age) / 50, 0.1, 1.3)
+        # Health follows the turns of fortune more closely than its permanent part.
+        health = self._means() - 0.6 * self.permanent - 2.2 * self.without_income
+        level = -3.85 + 0.1 * (age - 70) + 0.45 * (self.male - 0.5) - 0.015 * since
+        log_hazard = level - gradient * health
         return np.where(age >= LAST_AGE, 1.0, -np.expm1(-np.exp(log_hazard)))
 
     def causes(self, died: BoolArray, year: int) -> IntArray:
