@@ -1,22 +1,27 @@
 """Candidate spells from a table with one row a spell."""
 
-import re
 from collections.abc import Mapping
 
 from lifemob_duck.hazard.sample import Candidates, covariate_aliases
+from lifemob_duck.register.engine import DuckEngine
+from lifemob_duck.register.panel import _named_in
 from lifemob_duck.sources.fields import Field, Kind
-from lifemob_duck.sources.opening import OpenSource
+from lifemob_duck.sources.opening import open_source
+from lifemob_duck.sources.source import SourceLike
+from lifemob_duck.sources.workspace import Workspace
 from lifemob_duck.templating import render
 
 
 def table_candidates(
-    source: OpenSource,
+    space: Workspace,
+    table: SourceLike,
     columns: Mapping[str, str],
     income: str | None,
     covariates: tuple[str, ...],
     where: str | None,
 ) -> Candidates:
-    """`columns` names the entry, exit and event columns."""
+    """Define `candidates`. `columns` names the entry, exit and event columns."""
+    source = open_source(table, space)
     fields = [
         Field(f"lifemob_{role}", name, Kind.FLAG if role == "event" else Kind.NUMBER, f"--{role}")
         for role, name in columns.items()
@@ -28,15 +33,9 @@ def table_candidates(
         else Field(alias, name, Kind.AUTO, "--covariate")
         for alias, name in aliases.items()
     ]
-    fields += [
-        Field(name, name, Kind.AUTO, "--where")
-        for name in source.columns
-        if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", where or "", re.IGNORECASE)
-    ]
-    query = render(
-        "spells/from_table",
-        source=f"({source.select(fields)})",
-        covariates=list(aliases),
-        where=where or "true",
-    )
-    return Candidates(query, source.label, aliases, income is not None, warnings=source.warnings)
+    fields += [Field(name, name, Kind.AUTO) for name in _named_in([where or ""], source)]
+    holes = {"source": f"({source.select(fields)})", "aliases": aliases, "where": where or "true"}
+    query = render("spells/from_table", **holes)
+    DuckEngine(space).define("candidates", query, "selecting the spells", store=False)
+    settings: dict[str, object] = {**columns, "income": income}
+    return Candidates(source.label, aliases, income is not None, settings, source.warnings)

@@ -9,16 +9,16 @@ from lifemob_duck.errors import LifemobError
 from lifemob_duck.hazard.design import Term, design
 from lifemob_duck.hazard.settings import Settings
 from lifemob_duck.hazard.spells import Spells
-from lifemob_duck.templating import render
+from lifemob_duck.templating import identifier, render
 
-READ, FITTED = "Rows read", "Spells fitted"
-EVENTS, CENSORED = "Spells fitted that end in the event", "Spells fitted that are censored"
+READ, FITTED = "read", "spells fitted"
+EVENTS, CENSORED = "spells that end in the event", "spells that are censored"
 
-_UNWANTED = "Left out by --where"
+# By the `reason` that sql/spells/judged.sql gives.
 _DROPPED = {
-    "incomplete": "Dropped: entry, exit or event is missing",
-    "zero_length": "Dropped: zero length, censored",
-    "zero_length_event": "Dropped: zero length, ending in the event",
+    "incomplete": "no entry, exit or event",
+    "zero_length": "zero length, censored",
+    "zero_length_event": "zero length, ending in the event",
 }
 _NUMERIC = {"boolean", "float", "double", "decimal"} | {
     sign + size
@@ -29,18 +29,22 @@ _NUMERIC = {"boolean", "float", "double", "decimal"} | {
 
 @dataclass(frozen=True)
 class Candidates:
-    """A query for spells, shaped as sql/spells/from_table.sql gives them.
+    """What the relation `candidates` holds; sql/spells/from_table.sql shows its columns.
 
-    `covariates` maps the query's columns to the user's names. Income, if any, is the first.
-    `other_rows` counts the rows of a register that start no spell.
+    covariates: the user's name for each column. Income, if there is one, comes first.
+    other_rows: the rows of a register that start no spell, by line of the sample table.
+    exclusions, faults: words for the values of `fault`. Only faults are warned of.
+    warnings: already issued.
     """
 
-    query: str
     label: str
     covariates: dict[str, str]
     has_income: bool
+    settings: dict[str, object]
+    warnings: tuple[str, ...]
     other_rows: dict[str, int] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
+    exclusions: dict[str, str] = field(default_factory=dict)
+    faults: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -65,17 +69,21 @@ def take_sample(
     logged = aliases[0] if candidates.has_income and settings.income_scale == "log" else None
     judged = render(
         "spells/judged",
-        candidates=f"({candidates.query})",
-        covariates=_numeric_or_not(connection, candidates),
+        candidates="candidates",
+        aliases=aliases,
+        is_number=_numeric_or_not(connection, candidates),
         logged=logged,
     )
     reasons = dict(connection.sql(render("spells/accounts", judged=f"({judged})")).fetchall())
     _refuse_impossible(reasons, candidates)
-    dropped = {item: reasons.get(reason, 0) for reason, item in _DROPPED.items()}
-    for alias, name in candidates.covariates.items():
-        dropped[f'Dropped: covariate "{name}" is missing'] = reasons.get(alias, 0)
+    missing = {alias: f'no value of "{name}"' for alias, name in candidates.covariates.items()}
+    faults = candidates.faults | _DROPPED | missing
     counts = {READ: sum(reasons.values()) + sum(candidates.other_rows.values())}
-    counts |= candidates.other_rows | {_UNWANTED: reasons.get("unwanted", 0)} | dropped
+    counts |= candidates.other_rows
+    for reason, words in (
+        {"unwanted": "left out by where"} | candidates.exclusions | faults
+    ).items():
+        counts[f"dropped: {words}"] = reasons.get(reason, 0)
     if "kept" not in reasons:
         account = "; ".join(f"{item}: {n:,}" for item, n in counts.items() if n or item == READ)
         raise LifemobError(
@@ -83,7 +91,7 @@ def take_sample(
             "options that these name."
         )
 
-    kept = render("spells/kept", judged=f"({judged})", covariates=aliases)
+    kept = render("spells/kept", judged=f"({judged})", aliases=aliases)
     rows = connection.sql(kept).to_arrow_table()
     event = rows["died"].to_numpy()
     if not event.any():
@@ -97,14 +105,16 @@ def take_sample(
     spells = Spells(rows["entry_age"].to_numpy(), rows["exit_age"].to_numpy(), event, x)
     events = int(np.count_nonzero(event))
     counts |= {FITTED: len(spells), EVENTS: events, CENSORED: len(spells) - events}
-    warnings = [f"{item}. Spells: {n:,}." for item, n in dropped.items() if n]
+    warnings = [
+        f"Spells dropped, {words}: {reasons[r]:,}." for r, words in faults.items() if r in reasons
+    ]
     return Sample(spells, terms, candidates.has_income, counts, tuple(warnings))
 
 
 def _numeric_or_not(
     connection: duckdb.DuckDBPyConnection, candidates: Candidates
-) -> list[tuple[str, bool]]:
-    relation = connection.sql(candidates.query)
+) -> dict[str, bool]:
+    relation = connection.table("candidates")
     types = dict(zip(relation.columns, relation.types, strict=True))
     for alias, name in candidates.covariates.items():
         if types[alias].id not in (*_NUMERIC, "varchar", "enum"):
@@ -112,7 +122,7 @@ def _numeric_or_not(
                 f'The covariate "{name}" holds {types[alias].id} values. Turn it into numbers, '
                 "such as years, or into text."
             )
-    return [(alias, types[alias].id in _NUMERIC) for alias in candidates.covariates]
+    return {alias: types[alias].id in _NUMERIC for alias in candidates.covariates}
 
 
 def _refuse_impossible(reasons: dict[str, int], candidates: Candidates) -> None:
@@ -130,8 +140,9 @@ def _refuse_impossible(reasons: dict[str, int], candidates: Candidates) -> None:
         )
     if count := reasons.get("no_logarithm"):
         name = next(iter(candidates.covariates.values()))
+        column = name if name.isidentifier() else identifier(name)
         raise LifemobError(
             f'{candidates.label}: "{name}" is zero or negative, and so has no logarithm, in '
-            f'{count:,} of {total:,} spells. Leave them out with --where "{name} > 0", or keep '
+            f'{count:,} of {total:,} spells. Leave them out with --where "{column} > 0", or keep '
             "them with --income-scale linear."
         )

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 def draw_hazards(figure: Figure, table: pa.Table) -> None:
     """One line a model. On a log scale Gompertz is straight, and frailty shows as a bend."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
     groups = [name for name in table.column_names if name == "income_percentile"]
     models = dict.fromkeys(table["model"].to_pylist())
     for axes, rows in panels(figure, table, groups, xlabel="Age", ylabel="Hazard (log scale)"):
@@ -22,5 +24,7 @@ def draw_hazards(figure: Figure, table: pa.Table) -> None:
             curve = rows.filter(pc.field("model") == model)
             line(axes, curve["age"].to_pylist(), curve["hazard"].to_pylist(), index, model)
         axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(NullFormatter())
     legend(figure)

@@ -5,7 +5,7 @@
 select
     exit_age,
     entry_age,
-    {{ columns(covariates) }}
+    {{ columns(aliases) }}
     died
 from {{ judged }}
 where reason = 'kept'

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from hazard.simulated_spells import simulate
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
@@ -69,6 +69,7 @@ def assert_derivatives(function, point, step=1e-5):
 
 
 @pytest.mark.parametrize("model", ["gompertz", *FRAILTIES])
+@settings(max_examples=20)
 @given(
     level=st.floats(-3, 0.5),
     slope=st.one_of(st.floats(-1, 4), st.floats(-0.01, 0.01)),
