@@ -37,6 +37,9 @@ class ColumnOptions:
     lag_class: Annotated[str | None, _column("A ready-made lag class.")] = None
     income_class: Annotated[str | None, _column("A ready-made current class.")] = None
     lead_class: Annotated[str | None, _column("A ready-made lead class.")] = None
+    survey: Annotated[
+        bool, _column("Balance the panel, remove age and year means, and follow up from 0.", "")
+    ] = False
 
     def register(self, path: str, reading: ReadingOptions, **more: Any) -> Register:
         return Register(reading.source(path), **asdict(self), **more)

@@ -11,6 +11,7 @@ AT_RISK = "at risk"
 NO_KEY = "no id or no year"
 OTHER_YEARS = "outside the years"
 TOO_EARLY = "too early in the register to look back"
+UNBALANCED = "not in the balanced panel"
 BY_TEMPLATES = "left out by your templates"
 # By the `reason` that sql/count/sample.sql gives.
 REASONS = {
@@ -39,11 +40,18 @@ class Accounts:
         self.rows: Counter[str] = Counter()
         self.deaths: Counter[str] = Counter()
         self.deaths_by_year: dict[int, int] = {}
+        self.ledger: dict[str, int] = {}
         self.slipped = self.cells = self.thin_cells = 0
 
     def add(self, item: str, rows: int, deaths: int = 0) -> None:
         self.rows[item] += rows
         self.deaths[item] += deaths
+
+    def add_linking(self, dropped: Mapping[str, int], ledger: Mapping[str, int]) -> None:
+        """Rows that never reached the panel, and the accounts of the other sources."""
+        self.read += sum(dropped.values())
+        self.rows.update(dropped)
+        self.ledger.update(ledger)
 
     def add_year(self, year: int, accounts: pa.Table) -> None:
         for row in accounts.to_pylist():
@@ -72,7 +80,7 @@ class Accounts:
 
     def table(self, deaths: int, more: Mapping[str, int] | None = None) -> pa.Table:
         """Read = the dropped + at risk. The rows below that are parts of those above."""
-        dropped = [*_ORDER, *([BY_TEMPLATES] if self.rows[BY_TEMPLATES] else [])]
+        dropped = [*_ORDER, *(item for item in (UNBALANCED, BY_TEMPLATES) if self.rows[item])]
         items = {
             "read": self.read,
             **{f"dropped: {item}": self.rows[item] for item in dropped},
@@ -80,6 +88,7 @@ class Accounts:
             "deaths": deaths,
             "deaths among rows without the incomes": self._lost_deaths(),
             **(more or {}),
+            **self.ledger,
         }
         return pa.table({"item": list(items), "rows": pa.array(items.values(), pa.int64())})
 

@@ -1,15 +1,20 @@
 """Which of a source's columns play which part, and the typed SELECT of them."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from lifemob_duck.arguments import MAX_AGE, Span
 from lifemob_duck.errors import LifemobError
+from lifemob_duck.register.draft import Draft
+from lifemob_duck.register.plan import Plan
+from lifemob_duck.register.survey import as_survey
 from lifemob_duck.sources.fields import Field, Kind
 from lifemob_duck.sources.opening import OpenSource, open_source
 from lifemob_duck.sources.source import SourceLike
 from lifemob_duck.sources.workspace import Workspace
+from lifemob_duck.templating import identifier
 
 ROLES = {
     "id": Kind.ID,
@@ -44,18 +49,19 @@ class Layout:
     income: str = "income"
     died: str | None = None
     cause: str | None = None
-    income_sql: str | None = None
+    expression: str | None = None
     lag_class: str | None = None
     income_class: str | None = None
     lead_class: str | None = None
+    survey: bool = False
 
     def __post_init__(self) -> None:
         named = [getattr(self, name) is not None for name in READY_CLASSES]
         if any(named) and not all(named):
             raise LifemobError("Give all of --lag-class, --income-class and --lead-class, or none.")
-        if self.ready and self.income_sql is not None:
+        if self.ready and (self.expression is not None or self.survey):
             raise LifemobError("Ready-made classes need no income. Leave out --income-sql.")
-        if self.income_sql is not None and self.income != "income":
+        if self.expression is not None and self.income != "income":
             raise LifemobError("--income and --income-sql both say what income is. Give one.")
 
     @property
@@ -63,11 +69,17 @@ class Layout:
         """Whether the source brings its classes ready-made."""
         return self.income_class is not None
 
+    @property
+    def income_sql(self) -> str | None:
+        """The expression, unless `open_panel` has to work it out to go on from it."""
+        return None if self.survey else self.expression
+
     def column(self, role: str) -> str:
         return str(getattr(self, role) or role)
 
     def settings(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k != "source" and v is not None}
+        given = {"income_sql" if k == "expression" else k: v for k, v in vars(self).items()}
+        return {k: v for k, v in given.items() if k != "source" and v not in (None, False)}
 
 
 @dataclass(frozen=True)
@@ -99,6 +111,25 @@ class Panel:
     parquet_files: tuple[str, ...]
     portable: bool
     warnings: tuple[str, ...]
+    # The statements that must come before `select` in plain DuckDB.
+    setup: str = ""
+    # Rows that were read and are not in `select`, by reason.
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    # Further lines for the sample table, which account for the linked sources.
+    ledger: Mapping[str, int] = field(default_factory=dict)
+    # Whether one year of `select` can be had without reading the others.
+    by_year: bool = False
+    # The calendar years of a survey, whose ages count from the first of them.
+    follow_up: Span | None = None
+
+    def fitted(self, plan: Plan, *, transitions: bool = True) -> Plan:
+        """The plan, with the defaults that suit this panel."""
+        if self.follow_up is None or plan.ages != Plan.ages:
+            return plan
+        first, last = self.follow_up
+        low, high = plan.years or self.follow_up
+        start = max(plan.depth - (not transitions), low - first)
+        return replace(plan, ages=(start, max(start, min(high - first, last - first, MAX_AGE))))
 
 
 def open_panel(layout: Layout, needs: Needs, space: Workspace) -> Panel:
@@ -110,8 +141,8 @@ def open_panel(layout: Layout, needs: Needs, space: Workspace) -> Panel:
     if layout.died is None and not source.find("died"):
         constants.append("false as died")
         del fields["died"]
-    for_income = _named_in([layout.income_sql or ""], source)
-    if layout.ready or (layout.income_sql and "income" not in map(str.casefold, for_income)):
+    for_income = _named_in([layout.expression or ""], source)
+    if layout.ready or (layout.expression and "income" not in map(str.casefold, for_income)):
         constants.append("cast(null as double) as income")
         del fields["income"]
 
@@ -133,7 +164,7 @@ def open_panel(layout: Layout, needs: Needs, space: Workspace) -> Panel:
     theirs |= {name.strip().casefold(): name for name in _free(needs.groups, layout)}
     extra = [*own, *(Field(name, name, Kind.AUTO) for name in theirs.values())]
     select = source.select([*fields.values(), *extra])
-    return Panel(
+    panel = Panel(
         f"select *, {', '.join(constants)} from (\n{select}\n) as typed" if constants else select,
         tuple(field.alias for field in extra),
         (*(field.alias for field in own), *dict.fromkeys(theirs[n.casefold()] for n in later)),
@@ -142,6 +173,17 @@ def open_panel(layout: Layout, needs: Needs, space: Workspace) -> Panel:
         source.portable,
         source.warnings,
     )
+    if not layout.survey:
+        return panel
+    draft = Draft(space, source.label)
+    draft.set(kept=[identifier(name) for name in panel.kept])
+    draft.add("source", panel.select, "The register's own columns, typed.")
+    own_income = draft.define("own", "panel", income=f"{layout.expression or 'income'}\n")
+    survey, years = as_survey(draft, own_income)
+    return replace(
+        panel, select=f"select * from {survey}", parquet_files=(), follow_up=years,
+        setup="".join(draft.statements), dropped=draft.dropped,
+    )  # fmt: skip
 
 
 def _named_in(texts: Iterable[str], source: OpenSource) -> list[str]:

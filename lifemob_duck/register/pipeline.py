@@ -66,6 +66,7 @@ class Pipeline:
         panel: Panel,
         transitions: bool,
     ) -> None:
+        plan = panel.fitted(plan, transitions=transitions)
         self.layout, self.plan, self.panel = layout, plan, panel
         for name in plan.groups:
             if _role(name, layout) not in (None, "year"):
@@ -84,6 +85,7 @@ class Pipeline:
         # The year before the first counted one gives its expansion rows.
         self.years = range(max(min(self._sizes), self.counted[0] - reach - 1), self.counted.stop)
         self.accounts = accounts.Accounts(sum(row["n"] for row in sizes))
+        self.accounts.add_linking(panel.dropped, panel.ledger)
         for row in sizes:
             year, keyed = row["year"], 0 if row["year"] is None else row["n"] - row["without_id"]
             self.accounts.add(accounts.NO_KEY, row["n"] - keyed)
@@ -218,7 +220,7 @@ class Pipeline:
     def _passes(self) -> float:
         """How many times over the source would be read, one year at a time."""
         if not self.panel.parquet_files:
-            return float("inf")
+            return 1 if self.panel.by_year else float("inf")
         files = f"[{', '.join(literal(path) for path in self.panel.parquet_files)}]"
         holes = {"files": files, "year_column": literal(self.layout.year)}
         return min(self.steps.with_holes(**holes).value("row_groups"), len(self.years))

@@ -33,6 +33,8 @@ class Register:
     cause: the column with the cause of death, for `rates`. By default "cause".
     income_sql: an expression to rank in place of `income`, such as "total - transfers".
     lag_class, income_class, lead_class: columns of ready-made classes, in place of income.
+    survey: keep a balanced panel, take age and year means out of income, and use the follow-up
+        year, from 0, for age. The default `ages` are then all follow-up years at risk.
     """
 
     def __init__(
@@ -49,10 +51,11 @@ class Register:
         lag_class: str | None = None,
         income_class: str | None = None,
         lead_class: str | None = None,
+        survey: bool = False,
     ) -> None:
         self._layout = Layout(
             source, id, year, age, income, died, cause, income_sql,
-            lag_class, income_class, lead_class,
+            lag_class, income_class, lead_class, survey,
         )  # fmt: skip
 
     def count(
@@ -114,7 +117,7 @@ class Register:
     def sql(self, **options: Unpack[CountOptions]) -> str:
         """A script that gives the counts of `count` in plain DuckDB."""
         with open_pipeline(self._layout, _on_duckdb("A script", options)) as pipeline:
-            return script(pipeline)
+            return pipeline.panel.setup + script(pipeline)
 
     @contextmanager
     def step(
