@@ -26,6 +26,7 @@ from lifemob_duck.register.panel import (
 )
 from lifemob_duck.register.plan import MAX_YEARS, Plan
 from lifemob_duck.register.steps import ONCE, Steps, Templates
+from lifemob_duck.sources.parts import path_literal
 from lifemob_duck.sources.workspace import workspace
 from lifemob_duck.templating import identifier, literal
 
@@ -99,7 +100,7 @@ class Pipeline:
         if isinstance(steps.engine, DuckEngine) and self._passes() > _MAX_PASSES:
             folder = steps.engine.space.folder / "by_year"
             steps.with_holes(folder=literal(folder)).fetch("by_year")
-            files = [literal(path) for path in sorted(folder.rglob("*.parquet"))]
+            files = [path_literal(path) for path in sorted(folder.rglob("*.parquet"))]
             sql = steps.with_holes(files=f"[{', '.join(files)}]").sql("from_years")
             steps.engine.define("panel", sql, "reading the copy by year", store=False)
         if self.layout.ready and (bad := steps.value("bad_classes")):
@@ -221,7 +222,7 @@ class Pipeline:
         """How many times over the source would be read, one year at a time."""
         if not self.panel.parquet_files:
             return 1 if self.panel.by_year else float("inf")
-        files = f"[{', '.join(literal(path) for path in self.panel.parquet_files)}]"
+        files = f"[{', '.join(path_literal(path) for path in self.panel.parquet_files)}]"
         holes = {"files": files, "year_column": literal(self.layout.year)}
         return min(self.steps.with_holes(**holes).value("row_groups"), len(self.years))
 
