@@ -20,7 +20,7 @@ from lifemob_duck.register.steps import Steps
 
 
 @dataclass(frozen=True)
-class _Piece:
+class Piece:
     """One group in one year. `members` packs each row's cell key above its person number."""
 
     cells: Cells
@@ -32,10 +32,7 @@ class _Piece:
 
 def count(pipeline: Pipeline, keep_people: bool) -> tuple[Stored, People | None]:
     plan = pipeline.plan
-    if (plan.stayer_share is None) and pipeline.layout.ready and plan.classes != 100:
-        raise LifemobError(
-            "Ready-made classes do not show who stays in a percentile. Give --stayer-share."
-        )
+    require_stayer_share(pipeline)
     pipeline.prepare()
     if keep_people:
         pipeline.steps.store("people")
@@ -44,7 +41,9 @@ def count(pipeline: Pipeline, keep_people: bool) -> tuple[Stored, People | None]
     same_class: Counter[Key] = Counter()
     same_percentile: Counter[Key] = Counter()
     deaths = 0
-    years = pipeline.run(lambda steps: _pieces(steps, plan.classes, keep_people), store=keep_people)
+    years = pipeline.run(
+        lambda steps: pieces_of(steps, plan.classes, keep_people), store=keep_people
+    )
     for year, pieces in years:
         for number, piece in pieces.items():
             key = pipeline.key(number, year)
@@ -59,7 +58,7 @@ def count(pipeline: Pipeline, keep_people: bool) -> tuple[Stored, People | None]
     cells = tuple(Cells.merged(parts.pop(key)) for key in groups.keys)
     pipeline.accounts.close(sum(int(c.n.sum(dtype=np.int64)) for c in cells), pipeline.panel.label)
     shares = [
-        min(1.0, same_percentile[stratum] / same_class[stratum]) if same_class[stratum] else 1.0
+        stayer_share(same_percentile[stratum], same_class[stratum])
         for stratum in (key[: len(plan.strata)] for key in groups.keys)
     ]
     if plan.stayer_share is not None:
@@ -78,6 +77,19 @@ def count(pipeline: Pipeline, keep_people: bool) -> tuple[Stored, People | None]
     return stored, People(max(int(people.max()) for people in ordered) + 1, ordered)
 
 
+def require_stayer_share(pipeline: Pipeline) -> None:
+    plan = pipeline.plan
+    if (plan.stayer_share is None) and pipeline.layout.ready and plan.classes != 100:
+        raise LifemobError(
+            "Ready-made classes do not show who stays in a percentile. Give --stayer-share."
+        )
+
+
+def stayer_share(same_percentile: int, same_class: int) -> float:
+    """From the survivors who kept their percentile, and those who kept their class."""
+    return min(1.0, same_percentile / same_class) if same_class else 1.0
+
+
 def _add(parts: list[Cells], cells: Cells) -> None:
     """Merge whenever the new parts outgrow the old, so memory follows the cells, not the years."""
     parts.append(cells)
@@ -85,7 +97,7 @@ def _add(parts: list[Cells], cells: Cells) -> None:
         parts[:] = [Cells.merged(parts)]
 
 
-def _pieces(steps: Steps, classes: int, keep_people: bool) -> dict[int, _Piece]:
+def pieces_of(steps: Steps, classes: int, keep_people: bool) -> dict[int, Piece]:
     table = steps.fetch("counts")
     keys, number, n = _keys(table, classes), _column(table, "group_number"), _column(table, "n")
     current, lead = _column(table, "income_class"), _column(table, "lead_class")
@@ -94,7 +106,7 @@ def _pieces(steps: Steps, classes: int, keep_people: bool) -> dict[int, _Piece]:
     totals = [np.bincount(number, v) for v in (n * (lead == 0), same_class, same_percentile)]
     members = _members(steps.fetch("person_cells"), classes) if keep_people else {}
     return {
-        group: _Piece(
+        group: Piece(
             Cells.summed(classes, keys[rows], n[rows]),
             int(totals[0][group]),
             int(totals[1][group]),
