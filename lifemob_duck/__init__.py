@@ -10,7 +10,9 @@ from lifemob_duck.hazard.analysis import hazard
 from lifemob_duck.lifetable.analysis import lifetable
 from lifemob_duck.lifetable.rates import Rates
 from lifemob_duck.mobility.result import Projection
+from lifemob_duck.mobility.validation.analysis import validate
 from lifemob_duck.register.counts import Counts, load_counts
+from lifemob_duck.register.links import Deaths, Incomes
 from lifemob_duck.register.register import Register
 from lifemob_duck.report.result import Result
 from lifemob_duck.simulate import simulate, simulated_truth
@@ -18,6 +20,8 @@ from lifemob_duck.sources.source import Source
 
 __all__ = [
     "Counts",
+    "Deaths",
+    "Incomes",
     "LifemobError",
     "LifemobWarning",
     "Projection",
@@ -32,4 +36,5 @@ __all__ = [
     "load_counts",
     "simulate",
     "simulated_truth",
+    "validate",
 ]

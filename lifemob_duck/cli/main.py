@@ -17,6 +17,7 @@ from lifemob_duck.cli.estimate import estimate
 from lifemob_duck.cli.hazard import hazard
 from lifemob_duck.cli.lifetable import lifetable
 from lifemob_duck.cli.simulate import simulate
+from lifemob_duck.cli.validate import validate
 from lifemob_duck.errors import LifemobError, LifemobWarning
 
 COMMANDS: dict[str, Callable[..., None]] = {
@@ -24,6 +25,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "count": count,
     "sql": sql,
     "estimate": estimate,
+    "validate": validate,
     "lifetable": lifetable,
     "decompose": decompose,
     "hazard": hazard,

@@ -1,0 +1,1 @@
+"""Validation: what the models predict for followed cohorts, beside what happened to them."""
