@@ -82,7 +82,7 @@ def decompose(
             raise LifemobError("These rates have no causes. Count them with rates(cause=True).")
         cause = "cause" if table.causes else None
         given = Input(table, rates.sample, rates.settings)
-        ages = ages or _counted_ages(rates, tail, old_age)
+        ages = ages or rates.settings["ages"]
     else:
         names, options = _names(by, year, group, cause), {group: "--group", year: "--year"}
         given = Input(read_rates(rates, names, cause=cause, cause_group=grouping, options=options))
@@ -149,12 +149,6 @@ def _projected(projection: Projection, names: list[str], cause: str | None) -> P
                 f'The projection is not grouped by "{name}". Count with by="{name}".'
             )
     return Projected(table, projection._sample, projection.settings, found=found)
-
-
-def _counted_ages(rates: RegisterRates, tail: Tail, old_age: object) -> Span | None:
-    """The ages that were asked of the register, unless a tail may carry the table further."""
-    first, last = rates.settings["ages"]
-    return (first, last) if tail.gompertz is None and old_age is None else None
 
 
 def _population_shares(

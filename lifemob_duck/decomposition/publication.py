@@ -124,7 +124,7 @@ def _withheld(tables: Tables) -> list[str]:
         (
             hidden.ages,
             f"By age: ages with few deaths, survivors or people, each within a run of {RUN} or "
-            "more ages, and the survivability that is computed across them.",
+            "more ages; the survivability computed across them; and relative changes.",
         ),
         (hidden.causes, "By cause: causes with few deaths, and the next smallest with them."),
         (

@@ -55,7 +55,12 @@ class Tables:
 
     def relative(self) -> pa.Table:
         axes = {"component": ["relative_change", "initial_level"]}
-        return self._table(axes, self._values("relative"))
+        values = self._values("relative")
+        table = self._table(axes, values)
+        if self.hidden is None:
+            return table
+        # A relative change divides by the first year's deaths, so one thin age can dominate it.
+        return withhold(table, np.repeat(self.hidden.ages.any(axis=1), 2), values)
 
     def gaps(self) -> pa.Table:
         expectancy = self.comparison.plan.ages[0] + self.estimates["years"]

@@ -10,7 +10,7 @@ MAX_STEPS = 200
 MAX_HALVINGS = 60
 # An age at which everyone died keeps this share of survivors. That holds the fitted q below 1,
 # where the likelihood is smooth, and moves the fit by about as little.
-BARRIER = 1e-8
+BARRIER = 1e-10
 
 
 @dataclass(frozen=True)
