@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from lifemob_duck.hazard.sample import Candidates, covariate_aliases
 from lifemob_duck.register.engine import DuckEngine
-from lifemob_duck.register.panel import _named_in
+from lifemob_duck.register.selection import named_in
 from lifemob_duck.sources.fields import Field, Kind
 from lifemob_duck.sources.opening import open_source
 from lifemob_duck.sources.source import SourceLike
@@ -33,7 +33,7 @@ def table_candidates(
         else Field(alias, name, Kind.AUTO, "--covariate")
         for alias, name in aliases.items()
     ]
-    fields += [Field(name, name, Kind.AUTO) for name in _named_in([where or ""], source)]
+    fields += [Field(name, name, Kind.AUTO) for name in named_in([where or ""], source)]
     holes = {"source": f"({source.select(fields)})", "aliases": aliases, "where": where or "true"}
     query = render("spells/from_table", **holes)
     DuckEngine(space).define("candidates", query, "selecting the spells", store=False)
