@@ -11,9 +11,11 @@ from lifemob_duck.lifetable.analysis import lifetable
 from lifemob_duck.lifetable.rates import Rates
 from lifemob_duck.mobility.result import Projection
 from lifemob_duck.mobility.validation.analysis import validate
+from lifemob_duck.project import load_project
 from lifemob_duck.register.counts import Counts, load_counts
 from lifemob_duck.register.links import Deaths, Incomes
 from lifemob_duck.register.register import Register
+from lifemob_duck.register.template_copy import templates
 from lifemob_duck.report.result import Result
 from lifemob_duck.simulate import simulate, simulated_truth
 from lifemob_duck.sources.source import Source
@@ -34,7 +36,9 @@ __all__ = [
     "hazard",
     "lifetable",
     "load_counts",
+    "load_project",
     "simulate",
     "simulated_truth",
+    "templates",
     "validate",
 ]

@@ -10,20 +10,25 @@ from typing import Annotated, Any
 import typer
 
 from lifemob_duck import progress
+from lifemob_duck.cli.check import check
 from lifemob_duck.cli.command import with_option_groups
 from lifemob_duck.cli.count import count, sql
 from lifemob_duck.cli.decompose import decompose
 from lifemob_duck.cli.estimate import estimate
 from lifemob_duck.cli.hazard import hazard
 from lifemob_duck.cli.lifetable import lifetable
+from lifemob_duck.cli.project import with_project
 from lifemob_duck.cli.simulate import simulate
+from lifemob_duck.cli.templates import templates
 from lifemob_duck.cli.validate import validate
 from lifemob_duck.errors import LifemobError, LifemobWarning
 
 COMMANDS: dict[str, Callable[..., None]] = {
     "simulate": simulate,
+    "check": check,
     "count": count,
     "sql": sql,
+    "templates": templates,
     "estimate": estimate,
     "validate": validate,
     "lifetable": lifetable,
@@ -34,7 +39,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
 # A rich traceback would print local variables, which can hold person rows.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _name, _command in COMMANDS.items():
-    app.command(_name)(with_option_groups(_command))
+    app.command(_name)(with_project(with_option_groups(_command)))
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,10 +1,11 @@
 """Options that name a register's columns, and say how to count it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from typing import Annotated, Any, TypeAlias
 
 import typer
 
+from lifemob_duck.cli.linking import LinkOptions
 from lifemob_duck.cli.reading import ReadingOptions
 from lifemob_duck.register.register import Register
 
@@ -27,7 +28,7 @@ def _means(text: str, metavar: str) -> Any:
 
 
 @dataclass
-class ColumnOptions:
+class _Columns:
     id: Annotated[str, _column("The person's id.")] = "id"
     year: Annotated[str, _column("The calendar year.")] = "year"
     age: Annotated[str, _column("Age in whole years.")] = "age"
@@ -37,12 +38,19 @@ class ColumnOptions:
     lag_class: Annotated[str | None, _column("A ready-made lag class.")] = None
     income_class: Annotated[str | None, _column("A ready-made current class.")] = None
     lead_class: Annotated[str | None, _column("A ready-made lead class.")] = None
+    born: Annotated[str | None, _column("The year or date of birth, in place of age.")] = None
+    spouse: Annotated[str | None, _column("The spouse's id, to rank the couple's mean.")] = None
     survey: Annotated[
         bool, _column("Balance the panel, remove age and year means, and follow up from 0.", "")
     ] = False
 
+
+@dataclass
+class ColumnOptions(LinkOptions, _Columns):
     def register(self, path: str, reading: ReadingOptions, **more: Any) -> Register:
-        return Register(reading.source(path), **asdict(self), **more)
+        names = {field.name: getattr(self, field.name) for field in fields(_Columns)}
+        incomes, deaths = self.incomes(reading), self.deaths(reading)
+        return Register(reading.source(path), incomes=incomes, deaths=deaths, **names, **more)
 
 
 @dataclass

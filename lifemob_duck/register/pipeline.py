@@ -25,6 +25,7 @@ from lifemob_duck.register.panel import (
     open_panel,
 )
 from lifemob_duck.register.plan import MAX_YEARS, Plan
+from lifemob_duck.register.spark.choice import on_spark
 from lifemob_duck.register.steps import ONCE, Steps, Templates
 from lifemob_duck.sources.parts import path_literal
 from lifemob_duck.sources.workspace import workspace
@@ -41,9 +42,9 @@ def open_pipeline(
     layout: Layout, plan: Plan, *, transitions: bool = True, needs: Needs | None = None
 ) -> Iterator["Pipeline"]:
     """A pipeline in a workspace of its own. Without `transitions`, only current income counts."""
-    if plan.engine == "spark":
-        raise LifemobError("--engine spark is not available.")
-    templates = Templates(plan.templates)
+    if on_spark(layout, plan):
+        plan = replace(plan, engine="spark")
+    templates = Templates(plan.templates, plan.engine or "duckdb")
     needs = replace(
         needs or Needs(),
         groups=_columns([*plan.groups, *plan.rank_within], layout),
@@ -51,6 +52,12 @@ def open_pipeline(
         templates=list(templates.overrides.values()),
     )
     with workspace(plan.threads, plan.memory, plan.temp_dir) as space:
+        if plan.engine == "spark":
+            from lifemob_duck.register.spark.opening import open_on_spark
+
+            with open_on_spark(layout, needs, plan, space) as (engine, panel):
+                yield Pipeline(engine, templates, layout, plan, panel, transitions)
+            return
         panel = open_panel(layout, needs, space)
         yield Pipeline(DuckEngine(space), templates, layout, plan, panel, transitions)
 
@@ -69,6 +76,11 @@ class Pipeline:
     ) -> None:
         plan = panel.fitted(plan, transitions=transitions)
         self.layout, self.plan, self.panel = layout, plan, panel
+        if layout.derives_income and "count/panel.sql" in templates.changed():
+            raise LifemobError(
+                "--spouse and --survey work on income before the panel step, so your "
+                "count/panel.sql could undo them. Define income with --income-sql instead."
+            )
         for name in plan.groups:
             if _role(name, layout) not in (None, "year"):
                 raise LifemobError(

@@ -4,21 +4,24 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
 import duckdb
 
 from lifemob_duck.arguments import Names, Span, choice, whole
 from lifemob_duck.errors import LifemobError
 from lifemob_duck.register import counting
+from lifemob_duck.register.checks import open_checks
 from lifemob_duck.register.counts import Counts
 from lifemob_duck.register.engine import DuckEngine
+from lifemob_duck.register.links import Deaths, Incomes
 from lifemob_duck.register.panel import Layout, Needs
 from lifemob_duck.register.pipeline import define_classes, open_pipeline
 from lifemob_duck.register.plan import CountOptions, Plan
 from lifemob_duck.register.rates import RegisterRates, count_rates
 from lifemob_duck.register.script import script
 from lifemob_duck.register.steps import YEARLY
+from lifemob_duck.report.result import Result
 from lifemob_duck.sources.source import SourceLike
 
 _STEPS = ("panel", "numbered_groups", "deaths", *YEARLY, "counts")
@@ -33,6 +36,9 @@ class Register:
     cause: the column with the cause of death, for `rates`. By default "cause".
     income_sql: an expression to rank in place of `income`, such as "total - transfers".
     lag_class, income_class, lead_class: columns of ready-made classes, in place of income.
+    born: a column with the year or date of birth, in place of age, which is then year − born.
+    spouse: a column with the spouse's id. The mean of the two incomes is then ranked.
+    incomes, deaths: an `Incomes` and a `Deaths`, to be linked by id.
     survey: keep a balanced panel, take age and year means out of income, and use the follow-up
         year, from 0, for age. The default `ages` are then all follow-up years at risk.
     """
@@ -51,11 +57,15 @@ class Register:
         lag_class: str | None = None,
         income_class: str | None = None,
         lead_class: str | None = None,
+        born: str | None = None,
+        spouse: str | None = None,
+        incomes: Incomes | None = None,
+        deaths: Deaths | None = None,
         survey: bool = False,
     ) -> None:
         self._layout = Layout(
             source, id, year, age, income, died, cause, income_sql,
-            lag_class, income_class, lead_class, survey,
+            lag_class, income_class, lead_class, survey, born, spouse, incomes, deaths,
         )  # fmt: skip
 
     def count(
@@ -113,6 +123,26 @@ class Register:
         needs = Needs(cause=cause)
         with open_pipeline(self._layout, plan, transitions=False, needs=needs) as pipeline:
             return count_rates(pipeline)
+
+    def check(self, **options: Any) -> Result:
+        """What is in the register and what is wrong with it, as counts by year.
+
+        The options are `classes`, `ages`, `strata`, `rank_within`, `threads`, `memory` and
+        `temp_dir`, as in `count`.
+        """
+        with open_checks(self._layout, options) as checks:
+            return checks.findings()
+
+    def check_sql(self, name: str, **options: Any) -> str:
+        """A script for plain DuckDB that selects the rows which one check finds."""
+        with open_checks(self._layout, options) as checks:
+            return checks.script(name)
+
+    @contextmanager
+    def check_rows(self, name: str, **options: Any) -> Iterator[duckdb.DuckDBPyRelation]:
+        """Those rows as a DuckDB relation, which lasts as long as the `with` block."""
+        with open_checks(self._layout, options) as checks:
+            yield checks.relation(name)
 
     def sql(self, **options: Unpack[CountOptions]) -> str:
         """A script that gives the counts of `count` in plain DuckDB."""

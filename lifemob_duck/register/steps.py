@@ -27,19 +27,22 @@ OPEN_FOLDERS = ("count", "macros")
 class Templates:
     """Our templates, under any in the user's folder."""
 
-    def __init__(self, folder: str | None) -> None:
+    def __init__(self, folder: str | None, engine: str = "duckdb") -> None:
         self.overrides = {} if folder is None else _overrides(Path(folder))
         with _jinja_errors("macros"):
-            self._environment = environment(None if folder is None else Path(folder))
+            self._environment = environment(None if folder is None else Path(folder), engine)
 
     def render(self, step: str, holes: Mapping[str, object]) -> str:
         with _jinja_errors(step):
             sql = self._environment.get_template(_file(step)).render(holes)
         return re.sub(r"\n[ \t]+(?=\n)", "", sql).strip().removesuffix(";")
 
+    def changed(self) -> list[str]:
+        return [name for name, text in self.overrides.items() if text != _ours(name)]
+
     def doing(self, step: str) -> str:
         """Words for a refusal that point to the step, and to the user's changes."""
-        changed = [name for name, text in self.overrides.items() if text != _ours(name)]
+        changed = self.changed()
         if _file(step) in changed:
             return f'running step "{step}" of your templates'
         suspects = f", after your changes to {', '.join(changed)}" if changed else ""

@@ -6,7 +6,7 @@ from lifemob_duck.arguments import MAX_AGE, Span
 from lifemob_duck.arrays import FloatArray, IntArray
 from lifemob_duck.errors import LifemobError
 from lifemob_duck.register import accounts
-from lifemob_duck.register.draft import Draft
+from lifemob_duck.register.draft import Draft, listed
 from lifemob_duck.templating import literal
 
 
@@ -14,10 +14,10 @@ def as_survey(draft: Draft, panel: str) -> tuple[str, Span]:
     """The relation with the recipe applied to `panel`, and its first and last calendar year."""
     sizes = draft.rows("years", panel=panel)
     keyed = {row["year"]: row["n"] - row["without_id"] for row in sizes if row["year"] is not None}
-    first, last = draft.span([year for year, n in keyed.items() if n])
-    if absent := [str(year) for year in range(first, last) if not keyed.get(year)]:
+    first, last = draft.span([year for year, n in keyed.items() if n], draft.label)
+    if absent := [year for year in range(first, last) if not keyed.get(year)]:
         raise LifemobError(
-            f"{draft.label} has no rows in {', '.join(absent)}, so nobody is seen in every year. "
+            f"{draft.label} has no rows in {listed(absent)}, so nobody is seen in every year. "
             "--survey needs yearly waves: keep a run of them, or number the waves 1, 2, 3 and "
             "name that column with --year."
         )
