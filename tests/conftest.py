@@ -3,8 +3,9 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
+from lifemob_duck import simulate
 from lifemob_duck.cli.main import main
 
 settings.register_profile(
@@ -13,6 +14,8 @@ settings.register_profile(
     database=None,
     deadline=None,
     max_examples=30,
+    # Shrinking a failed panel runs hundreds of counts, which takes minutes.
+    phases=[Phase.explicit, Phase.generate],
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
@@ -40,3 +43,9 @@ def lifemob(capsys):
         return SimpleNamespace(code=stop.value.code or 0, out=out, err=err)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def small_register(tmp_path_factory):
+    """Yearly files of 12,000 simulated people, 2005 to 2020."""
+    return simulate(tmp_path_factory.mktemp("simulated") / "register", people=12_000, years=16)

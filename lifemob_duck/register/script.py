@@ -23,7 +23,9 @@ def script(pipeline: Pipeline) -> str:
 
     def described(step: str, name: str, kind: str = "") -> dict[str, str]:
         comment = textwrap.indent(header(step), "-- ")
-        return {"name": name, "kind": kind, "comment": comment, "sql": steps.sql(step)}
+        return {"name": name, "kind": kind, "comment": comment, "sql": steps.sql(step)} | {
+            "table": step if step in _STATE else ""
+        }
 
     stored = ("numbered_groups", "deaths", "start")
     return (

@@ -7,7 +7,8 @@ with this_year as (
     select
         p.id,
         {{ columns(looked_at, "p") }}
-        try_cast(p.age as smallint) as age,
+        -- Anything else is a code for an unknown age.
+        case when p.age between 0 and 150 then cast(p.age as smallint) end as age,
         p.income,
         p.died,
         g.group_number,

@@ -26,17 +26,18 @@ create or replace temp table revived as select id from start;
 {{ step.comment }}
 create or replace temp macro {{ step.name }} as table
 {{ step.sql }};
+{% if step.table %}
+create or replace temp table {{ step.table }} as select * from {{ step.name }} limit 0;
+{% endif %}
 {% endfor %}
+
+create or replace temp table yearly_counts as select 0 as year, * from counts() limit 0;
 {% for year in years %}
 
 -- {{ year }}{{ ", for look-ups only" if year not in counted }}
 set variable this_year = {{ year }};
 create or replace temp table history as select * from next_history();
 create or replace temp table revived as select * from next_revived();
-{% if loop.first %}
-create or replace temp table expansion as select * from next_expansion() limit 0;
-create or replace temp table yearly_counts as select 0 as year, * from counts() limit 0;
-{% endif %}
 {% if year in counted %}
 insert into yearly_counts select {{ year }}, * from counts();
 {% endif %}

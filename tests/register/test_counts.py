@@ -1,0 +1,235 @@
+"""The SQL against a plain Python version, and its independence of how the rows are stored."""
+
+import csv
+import random
+from collections import Counter
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from plain_counts import as_counter, as_table, panels, plain_counts
+
+import lifemob_duck as lm
+
+TINY = Path(__file__).parents[2] / "fixtures" / "tiny_panel"
+
+OPTIONS = st.fixed_dictionaries(
+    {
+        "classes": st.sampled_from([2, 3, 7, 100]),
+        "delay": st.sampled_from([1, 2, 2, 3]),
+        "average": st.sampled_from([1, 1, 2]),
+        "ages": st.sampled_from([(40, 100), (41, 42), (30, 41)]),
+        "years": st.sampled_from([(0, 9999), (2005, 2006)]),
+        "strata": st.sampled_from([(), ("sex",), ("region",)]),
+        "by": st.sampled_from([(), ("year",), ("region", "year")]),
+        "rank_within": st.sampled_from([("age",), ("year",), ("age", "region")]),
+        "seed": st.integers(0, 3),
+    }
+).filter(lambda options: not set(options["strata"]) & set(options["by"]))
+
+
+def sample_of(counted):
+    return {row["item"]: row["rows"] for row in counted.to_pylist()}
+
+
+@settings(max_examples=40)
+@given(panels(), OPTIONS, st.booleans())
+def test_counts_agree_with_plain_python(rows, options, filtered):
+    expected, shares = plain_counts(
+        rows, **options, keep=lambda r: r["region"] == 1 or not filtered
+    )
+    assume(expected)
+    counts = lm.Register(as_table(rows)).count(**options, where="region = 1" if filtered else None)
+    assert as_counter(counts.table()) == expected
+    found = {tuple(r.values())[:-1]: r["stayer_share"] for r in counts.stayer_shares().to_pylist()}
+    assert found == pytest.approx(shares, abs=1e-12)
+    sample = sample_of(counts.sample())
+    assert sample["read"] == len(rows)
+    assert sample["at risk"] == sum(expected.values())
+    assert sample["deaths"] == sum(n for cell, n in expected.items() if cell[-1] == 0)
+    assert (
+        sum(n for item, n in sample.items() if "dropped" in item) == len(rows) - sample["at risk"]
+    )
+    assert "dropped: left out by your templates" not in sample
+
+
+@settings(max_examples=8)
+@given(panels(), OPTIONS)
+def test_script_gives_the_same_counts_in_plain_duckdb(tmp_path, rows, options):
+    expected, _ = plain_counts(rows, **options)
+    assume(expected)
+    path = tmp_path / "it's {{ a }} register.parquet"
+    pq.write_table(as_table(rows), path)
+    script = lm.Register(path).sql(**options)
+    assert as_counter(duckdb.connect().sql(script).to_arrow_table()) == expected
+
+
+def test_tiny_panel_worked_by_hand():
+    counts = lm.Register(TINY / "panel.csv").count(classes=2, ages=(40, 41))
+    with (TINY / "counts.csv").open() as file:
+        expected = [{k: int(v) for k, v in row.items()} for row in csv.DictReader(file)]
+    assert counts.table().to_pylist() == expected
+    assert counts.stayer_shares().to_pylist() == [{"stayer_share": 0}]
+    assert {item: n for item, n in sample_of(counts.sample()).items() if n} == {
+        "read": 28,
+        "dropped: too early in the register to look back": 17,
+        "dropped: no current income": 1,
+        "dropped: no lag income": 2,
+        "at risk": 8,
+        "deaths": 2,
+    }
+    result = counts.project("all")
+    assert result.life_expectancy()["life_expectancy"].to_pylist() == pytest.approx(
+        [41.5, 41, 41.625, 41, 41.75, 40.75, 41.75, 40.875, 41.75, 40.875]
+    )
+
+
+@pytest.fixture(scope="module")
+def simulated(small_register):
+    table = pq.read_table(sorted(small_register.glob("*.parquet"))[-6:])
+    return table, count(table)
+
+
+def count(source, **options):
+    return lm.Register(source).count(classes=10, strata="sex", **options).table()
+
+
+def test_shuffled_rows_and_other_layouts_give_identical_counts(simulated, tmp_path):
+    table, expected = simulated
+    shuffled = table.take(np.random.default_rng(0).permutation(len(table)))
+    pq.write_table(table.sort_by("id"), tmp_path / "one.parquet", row_group_size=5000)
+    pq.write_to_dataset(shuffled, tmp_path / "hive", partition_cols=["year"])
+    pq.write_to_dataset(shuffled, tmp_path / "regions", partition_cols=["region"])
+    for source in (shuffled, tmp_path / "one.parquet", tmp_path / "hive", tmp_path / "regions"):
+        assert count(source).equals(expected)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_threads_do_not_change_counts(simulated, threads):
+    assert count(simulated[0], threads=threads).equals(simulated[1])
+
+
+@pytest.mark.parametrize("kind", [pa.string(), pa.float64()])
+def test_ids_as_text_or_floats_give_identical_counts(simulated, kind):
+    table, expected = simulated
+    assert count(table.set_column(0, "id", table["id"].cast(kind))).equals(expected)
+
+
+def test_frames_and_relations_give_identical_counts(simulated):
+    import polars as pl
+
+    table, expected = simulated
+    for source in (table.to_pandas(), pl.from_arrow(table), duckdb.connect().from_arrow(table)):
+        assert count(source).equals(expected)
+
+
+def test_sorted_streams_keep_their_order_across_many_row_groups():
+    """Ranks rest on DuckDB numbering a sorted subquery in order, which tiny panels cannot show."""
+    rng = np.random.default_rng(0)
+    people = 400_000
+    income, age = rng.random((4, people)), rng.integers(40, 42, people)
+    table = pa.table(
+        {
+            "id": np.tile(np.arange(people), 4),
+            "year": np.repeat(np.arange(2000, 2004), people),
+            "age": (age + np.arange(-3, 1)[:, None]).ravel(),
+            "income": income.ravel(),
+        }
+    )
+    expected = Counter()
+    for each in (40, 41):
+        ranks = income[:3, age == each].argsort().argsort() + 1
+        classes = np.ceil((ranks - 0.5) * 7 / ranks.shape[1]).astype(int)
+        expected.update((each, *cell) for cell in classes.T.tolist())
+    assert as_counter(lm.Register(table).count(classes=7, threads=4).table()) == expected
+
+
+def flat_panel(ids, income=lambda person, year: 0.0):
+    rows = [
+        {"id": person, "year": year, "age": year - 1963, "income": income(person, year)}
+        for person in ids
+        for year in range(2000, 2004)
+    ]
+    return pa.Table.from_pylist(rows)
+
+
+def test_ties_do_not_follow_the_order_of_ids_and_move_nobody():
+    register = lm.Register(flat_panel(range(2000)))
+    classes = {}
+    for seed in (0, 1):
+        with register.step("classified", classes=2, seed=seed) as relation:
+            rows = relation.select("id, lag_class, income_class, lead_class").order("id").fetchall()
+        assert all(lag == current == lead for _, lag, current, lead in rows)
+        classes[seed] = np.array([row[2] for row in rows])
+        assert abs(np.corrcoef(classes[seed], np.arange(2000))[0, 1]) < 0.08
+    assert abs(np.corrcoef(classes[0], classes[1])[0, 1]) < 0.08
+
+
+def test_leading_zeros_make_another_person():
+    counts = lm.Register(flat_panel(["007", "7"])).count(classes=2)
+    assert sample_of(counts.sample())["at risk"] == 2
+
+
+def test_150_people_spread_over_100_classes_unlike_ntile():
+    table = lm.Register(flat_panel(range(150), lambda person, year: float(person))).count().table()
+    sizes = table["n"].to_pylist()
+    assert (sum(sizes[:50]), sum(sizes[50:])) == (75, 75)
+
+
+def test_every_reason_for_dropping_is_counted():
+    rows = [
+        {"id": person, "year": year, "age": year - 1963, "sex": "F", "region": 1}
+        | {"income": random.Random(person).random(), "died": False}
+        for person in range(12)
+        for year in range(2000, 2005)
+    ]
+    faults = {
+        (0, 2003): {"id": None},
+        (1, 2003): {"year": None},
+        (2, 2002): {"died": True},
+        (3, 2003): {"age": 32767},
+        (4, 2003): {"died": None},
+        (5, 2003): {"sex": None},
+        (6, 2003): {"region": 2},
+        (7, 2003): {"age": 101},
+        (8, 2001): {"income": None},
+        (9, 2000): {"income": None},
+        (10, 2002): {"income": None},
+    }
+    table = as_table([row | faults.get((row["id"], row["year"]), {}) for row in rows])
+    with pytest.warns(lm.LifemobWarning, match="Rows dropped, after death: 1"):
+        counts = lm.Register(table).count(
+            classes=2, strata="sex", where="region = 1", years=(2000, 2003)
+        )
+    sample = sample_of(counts.sample())
+    assert sample.pop("dropped: no id or no year") == 2
+    assert sample.pop("dropped: outside the years") == 12
+    assert sample.pop("dropped: too early in the register to look back") == 36
+    assert [n for item, n in sample.items() if "dropped" in item] == [1] * 9
+    assert sample["at risk"] == 1
+
+
+@settings(max_examples=8)
+@given(panels())
+def test_rates_need_only_current_income(rows):
+    income = {(r["id"], r["year"]): r["income"] for r in rows}
+    death = {r["id"]: r["year"] for r in reversed(rows) if r["died"]}
+    at_risk = [
+        r
+        for r in rows
+        if r["age"] >= 40
+        and r["year"] <= death.get(r["id"], 9999)
+        and np.isfinite(np.float64(income.get((r["id"], r["year"] - 2))))
+    ]
+    assume(at_risk)
+    people, deaths = Counter(), Counter()
+    for row in lm.Register(as_table(rows)).rates(classes=3, strata="sex").table.to_pylist():
+        people[row["sex"], row["year"], row["age"]] += row["at_risk"]
+        deaths[row["sex"], row["year"], row["age"]] += row["deaths"]
+    assert people == Counter((r["sex"], r["year"], r["age"]) for r in at_risk)
+    assert +deaths == Counter((r["sex"], r["year"], r["age"]) for r in at_risk if r["died"])
