@@ -4,19 +4,19 @@
    Gives:  id, fate, half, n, rows_after_death, slipped #}
 with every_year as (
     {% for relation in relations %}
-    select
-        id,
-        age,
-        died,
-        reason,
-        age_slipped,
-        after_death,
-        not after_death and died is not null as is_seen,
-        lag_income is not null
-        and current_income is not null
-        and (died or lead_income is not null) as has_incomes
-    from {{ relation }}
-    {{ "union all" if not loop.last }}
+        select
+            id,
+            age,
+            died,
+            reason,
+            age_slipped,
+            after_death,
+            not after_death and died is not null as is_seen,
+            lag_income is not null
+            and current_income is not null
+            and (died or lead_income is not null) as has_incomes
+        from {{ relation }}
+        {% if not loop.last %}union all{% endif +%}
     {% endfor %}
 ),
 
@@ -44,9 +44,9 @@ select
     end as fate,
     {% if split %}
     -- Another prefix makes this draw independent of the key that breaks ties.
-    cast({{ tie_key("id", "half " ~ seed) }} % 2 as integer) as half,
+        cast({{ tie_key("id", "half " ~ seed) }} % 2 as integer) as half,
     {% else %}
-    0 as half,
+        0 as half,
     {% endif %}
     n,
     rows_after_death,

@@ -3,14 +3,14 @@
    Gives:  id, group_number, age, died, income_class, initial_class #}
 with every_year as (
     {% for relation in relations %}
-    select
-        id,
-        group_number,
-        age,
-        died,
-        cast(income_class as integer) as income_class
-    from {{ relation }}
-    {{ "union all" if not loop.last }}
+        select
+            id,
+            group_number,
+            age,
+            died,
+            cast(income_class as integer) as income_class
+        from {{ relation }}
+        {% if not loop.last %}union all{% endif +%}
     {% endfor %}
 )
 

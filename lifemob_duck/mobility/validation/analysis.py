@@ -20,7 +20,7 @@ from lifemob_duck.register import counting
 from lifemob_duck.register.cohorts import follow
 from lifemob_duck.register.counts import Counts
 from lifemob_duck.register.counts_file import Stored, is_counts_file
-from lifemob_duck.register.panel import Layout
+from lifemob_duck.register.layout import Layout
 from lifemob_duck.register.pipeline import open_pipeline
 from lifemob_duck.register.plan import CountOptions, Plan
 from lifemob_duck.register.register import Register

@@ -12,7 +12,6 @@ from dataclasses import fields
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from lifemob_duck.arrays import BoolArray, FloatArray
 from lifemob_duck.mobility.protection import COVER_AGES
@@ -133,7 +132,9 @@ def _hide(table: pa.Table, mask: BoolArray, columns: Sequence[str]) -> pa.Table:
 def _rounded(table: pa.Table) -> pa.Table:
     for position, name in enumerate(table.column_names):
         if name in _DECIMALS:
-            table = table.set_column(position, name, pc.round(table[name], _DECIMALS[name]))
+            # Arrow's round keeps the last bits of a value that is nearly round, and they can tell.
+            values = np.asarray(table[name], dtype=np.float64).round(_DECIMALS[name]) + 0.0
+            table = table.set_column(position, name, pa.array(values, mask=np.isnan(values)))
     return table
 
 

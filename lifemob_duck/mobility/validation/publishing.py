@@ -75,7 +75,7 @@ def _finding(comparison: Comparison, final: pa.Table, opening: str) -> str:
     errors = np.asarray(final["mean_class_error"], dtype=np.float64).reshape(-1, len(models))
     errors = errors[np.isfinite(errors).all(axis=1)]
     if not len(errors):
-        return f"{opening}, the errors rest on too few people to be shown."
+        return f"{opening}, the errors rest on nobody, or on too few people to be shown."
     mean = errors.mean(axis=0)
     best, *others = (f"{mean[m]:.2f} for {models[m]}" for m in np.argsort(mean, kind="stable"))
     unit = "percentile" if comparison.classes == 100 else f"class (of {comparison.classes})"
