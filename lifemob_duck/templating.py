@@ -35,7 +35,7 @@ def _without_nul(text: str) -> str:
     return text
 
 
-def environment(overrides: Path | None = None) -> jinja2.Environment:
+def environment(overrides: Path | None = None, engine: str = "duckdb") -> jinja2.Environment:
     """Templates from `overrides` first, then ours, which `default/NAME` always reaches."""
     ours = jinja2.FileSystemLoader(SQL_FOLDER)
     loaders: list[jinja2.BaseLoader] = [jinja2.PrefixLoader({"default": ours}), ours]
@@ -47,6 +47,7 @@ def environment(overrides: Path | None = None) -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    env.globals["engine"] = engine
     for path in sorted((SQL_FOLDER / "macros").glob("*.sql")):
         env.globals[path.stem] = getattr(env.get_template(f"macros/{path.name}").module, path.stem)
     return env

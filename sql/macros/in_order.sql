@@ -1,6 +1,15 @@
 {# The relation with each row's position by cell, income and tie key. DuckDB keeps the order of
-   a sorted subquery, and numbering it as it streams is faster than a partitioned window. #}
+   a sorted subquery, and numbering it as it streams is faster than a partitioned window.
+   Spark numbers each cell apart, so that the cells spread over the cluster. #}
 {% macro in_order(relation, role) -%}
+{% if engine == "spark" -%}
+select
+    *,
+    row_number() over (
+        partition by cell order by {{ role }}_income nulls last, tie_key
+    ) as {{ role }}_position
+from {{ relation }}
+{%- else -%}
 select
     *,
     row_number() over () as {{ role }}_position
@@ -8,4 +17,5 @@ from (
     select * from {{ relation }}
     order by cell nulls last, {{ role }}_income nulls last, tie_key
 ) as sorted
+{%- endif %}
 {%- endmacro %}
