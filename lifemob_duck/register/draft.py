@@ -3,6 +3,7 @@
 import textwrap
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cache
 from itertools import groupby
 from typing import Any
 
@@ -20,6 +21,11 @@ from lifemob_duck.templating import literal
 _MAX_PASSES = 3
 
 
+@cache
+def _our_templates() -> Templates:
+    return Templates(None)
+
+
 class Draft:
     """Each relation is made in the workspace, and noted for the script that plain DuckDB runs.
 
@@ -35,7 +41,7 @@ class Draft:
         self.sources: list[OpenSource] = []
         self.relations: dict[str, str] = {}
         self.engine = DuckEngine(space)
-        self.steps = Steps(self.engine, Templates(None), {})
+        self.steps = Steps(self.engine, _our_templates(), {})
         self.statements: list[str] = []
         # Rows that the panel no longer has, by reason; and further lines for the sample table.
         self.dropped: Counter[str] = Counter()

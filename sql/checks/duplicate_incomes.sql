@@ -1,9 +1,7 @@
 {# Every income record of a person who has several in one year. Counting refuses them.
    Reads:  incomes (id, year)
    Gives:  id, year #}
-select i.*
-from {{ incomes }} as i
-inner join (
+with repeated as (
     select
         id,
         year
@@ -11,4 +9,8 @@ inner join (
     where year in ({{ years | join(", ") }})
     group by id, year
     having count(*) > 1
-) as repeated on i.id = repeated.id and i.year = repeated.year
+)
+
+select r.*
+from {{ incomes }} as r
+inner join repeated using (id, year)

@@ -1,13 +1,15 @@
 {# Every row of a person who has several in one year. Counting refuses them.
    Reads:  panel (id, year)
    Gives:  id, year #}
-select p.*
-from {{ panel }} as p
-inner join (
+with repeated as (
     select
         id,
         year
     from {{ panel }}
     group by id, year
     having count(*) > 1
-) as repeated on p.id = repeated.id and p.year = repeated.year
+)
+
+select r.*
+from {{ panel }} as r
+inner join repeated using (id, year)

@@ -6,13 +6,14 @@ select
     id,
     min(death_year) as death_year,
     {% for name in details %}
-    case when min({{ name }}) = max({{ name }}) then min({{ name }}) end as {{ name }},
+        case when min({{ name }}) = max({{ name }}) then min({{ name }}) end as {{ name }},
     {% endfor %}
     min(death_year) < max(death_year) as years_differ,
+    false
     {% for name in details %}
-    coalesce(min({{ name }}) < max({{ name }}), false) or
+        or coalesce(min({{ name }}) < max({{ name }}), false)
     {% endfor %}
-    false as details_differ
+        as details_differ
 from {{ death_records }}
 where is_death and id is not null
 group by id

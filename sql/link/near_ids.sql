@@ -11,9 +11,17 @@ theirs as (
     where {{ column }} is not null
 ),
 
-only_ours as (select id from ours except select id from theirs),
+only_ours as (
+    select id from ours
+    except
+    select id from theirs
+),
 
-only_theirs as (select id from theirs except select id from ours)
+only_theirs as (
+    select id from theirs
+    except
+    select id from ours
+)
 
 select
     count(*) as near,

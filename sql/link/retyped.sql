@@ -4,7 +4,7 @@
 select
     * replace (
         {% for name in id_columns %}
-        cast({{ name }} as {{ id_type }}) as {{ name }}{{ "," if not loop.last }}
+            cast({{ name }} as {{ id_type }}) as {{ name }}{{ "," if not loop.last }}
         {% endfor %}
     )
 from {{ relation }}

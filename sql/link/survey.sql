@@ -10,12 +10,12 @@ select
     p.income
     - case p.age
         {% for age, effect in age_effects.items() %}
-        when {{ age }} then cast({{ effect }} as double)
+            when {{ age }} then cast({{ effect }} as double)
         {% endfor %}
     end
     - case p.year
         {% for year, effect in year_effects.items() %}
-        when {{ year }} then cast({{ effect }} as double)
+            when {{ year }} then cast({{ effect }} as double)
         {% endfor %}
     end as income,
     p.died

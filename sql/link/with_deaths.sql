@@ -5,7 +5,7 @@
 select
     r.*,
     {% for name in details %}
-    case when r.year = d.death_year then d.{{ name }} end as {{ name }},
+        case when r.year = d.death_year then d.{{ name }} end as {{ name }},
     {% endfor %}
     case
         when r.year in ({{ known_years | join(", ") }}) then coalesce(r.year = d.death_year, false)

@@ -3,12 +3,13 @@
    Reads:  source, incomes, last_incomes
    Gives:  id, year, age, income, died, lifemob_has_record #}
 with records as (
-    select
+    -- Repeated records are refused, except by `lifemob check`, which goes on with one of each.
+    select{{ " distinct on (id, year)" if repeated }}
         *,
         true as lifemob_has_record
     from {{ incomes }}
     union all
-    select
+    select{{ " distinct on (id, year)" if repeated }}
         *,
         false as lifemob_has_record
     from {{ last_incomes }}
@@ -18,8 +19,4 @@ select
     r.*,
     i.* exclude (id, year)
 from {{ source }} as r
-{% if repeated %}
-left join (select distinct on (id, year) * from records) as i on r.id = i.id and r.year = i.year
-{% else %}
 left join records as i on r.id = i.id and r.year = i.year
-{% endif %}
