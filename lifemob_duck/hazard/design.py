@@ -1,7 +1,9 @@
 """Turn covariate columns into the numbers that the fits take, or refuse them."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -147,6 +149,27 @@ def _check_rank(terms: tuple[Term, ...], x: FloatArray) -> None:
             raise LifemobError(
                 f'The covariate "{terms[last].covariate}" is collinear with '
                 f"{' and '.join(others)}, so their effects cannot be told apart. Leave one out."
+            )
+
+
+def level_warnings(terms: tuple[Term, ...]) -> Iterator[str]:
+    """A misspelt level becomes a level of its own, and changes the fit without a sign."""
+    spells: dict[str, dict[str, int]] = defaultdict(dict)
+    for term in terms:
+        if term.level is not None and term.reference is not None:
+            spells[term.covariate][term.level] = term.support[0]
+            spells[term.covariate][term.reference] = term.reference_support[0]
+    for name, levels in spells.items():
+        spellings = {normalize("NFKC", level).casefold().rstrip(".") for level in levels}
+        if len(spellings) < len(levels):
+            yield (
+                f'Some levels of "{name}" differ only in case, encoding or a full stop. They are '
+                "kept apart: if they are one level, spell them alike."
+            )
+        elif min(levels.values()) < COMMON:
+            yield (
+                f'Some levels of "{name}" have very few spells, so their coefficients mean little. '
+                "Check for misspellings, or merge them with other levels."
             )
 
 

@@ -7,7 +7,7 @@ from lifemob_duck.arguments import Span
 from lifemob_duck.errors import LifemobError, warn
 from lifemob_duck.hazard.sample import Candidates, covariate_aliases
 from lifemob_duck.register.engine import DuckEngine
-from lifemob_duck.register.panel import Layout, Needs, open_panel
+from lifemob_duck.register.panel import Layout, Needs, Panel, open_panel
 from lifemob_duck.sources.fields import Field, Kind
 from lifemob_duck.sources.workspace import Workspace
 from lifemob_duck.templating import identifier, literal, render
@@ -51,6 +51,8 @@ def register_candidates(
     where: str | None,
 ) -> Candidates:
     """Define `candidates`, and account for the rows that start no spell."""
+    if layout.survey:
+        raise LifemobError("Hazard models need true ages, which --survey replaces. Leave it out.")
     income = income_name(layout)
     aliases = covariate_aliases(income, covariates)
     values = {alias: "income" if name == income else alias for alias, name in aliases.items()}
@@ -80,7 +82,7 @@ def register_candidates(
     # Text and Stata files would be parsed again by each step, so they are copied once.
     engine.define("panel", render("count/panel", **holes), doing, store=not panel.parquet_files)
     sizes = engine.fetch(render("count/years", **holes), doing).to_pylist()
-    first, last = _years(sizes, follow_up.years, panel.label)
+    first, last = _years(sizes, follow_up.years, panel)
     holes |= {"first_year": first, "last_year": last}
     for name, step in {
         "deaths": "count/deaths",
@@ -110,20 +112,33 @@ def register_candidates(
             f"Spells that lack a date of birth or death: {tally['lacking_dates']:,}. The middle "
             "of the year stands in for it."
         )
+    for words, count in panel.dropped.items():
+        rows[f"dropped: {words}"] = rows.get(f"dropped: {words}", 0) + count
     settings = layout.settings() | asdict(follow_up) | {"years": [first, last]}
-    warnings = (*panel.warnings, *warn(notes))
     return Candidates(
-        panel.label, aliases, income is not None, settings, warnings, rows, _EXCLUSIONS, _FAULTS
+        panel.label,
+        aliases,
+        income is not None,
+        settings,
+        (*panel.warnings, *warn(notes)),
+        other_rows=rows,
+        exclusions=_EXCLUSIONS,
+        faults=_FAULTS,
+        ledger=dict(panel.ledger),
     )
 
 
-def _years(sizes: list[dict[str, Any]], wanted: Span | None, label: str) -> Span:
-    low, high = wanted or (0, 9999)
-    years = [row["year"] for row in sizes if row["year"] is not None and low <= row["year"] <= high]
+def _years(sizes: list[dict[str, Any]], wanted: Span | None, panel: Panel) -> Span:
+    """The first and last year with rows, of those wanted whose deaths are known."""
+    years = [row["year"] for row in sizes if row["year"] is not None]
+    for low, high in filter(None, (wanted, panel.with_deaths)):
+        years = [year for year in years if low <= year <= high]
     if len(years) < 2:
+        within = " within {}:{}".format(*wanted) if wanted else ""
         raise LifemobError(
-            f"Spells need a year of entry and a later one, but {label} has fewer than two years"
-            f"{f' within {low}:{high}' if wanted else ''}. Check --year and --years."
+            f"Spells need a year of entry and a later one, but {panel.label} has fewer than two "
+            f"years{within}{' with known deaths' if panel.with_deaths else ''}. Check --year and "
+            "--years."
         )
     return min(years), max(years)
 

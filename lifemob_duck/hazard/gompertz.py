@@ -13,7 +13,7 @@ from lifemob_duck.hazard.spells import Spells
 
 # In a truncated sample the likelihood can peak at a small variance and again at a large one.
 NEAR_START, FAR_START = 0.1, 10.0
-MIN_VARIANCE, MAX_VARIANCE = 1e-6, 1e4
+MIN_VARIANCE, EDGE, MAX_VARIANCE = 1e-6, 1e-2, 1e4
 # Half the 95% point of χ²(1): a smaller gain in log-likelihood does not tell two fits apart.
 CLEARLY_BETTER = 1.92
 
@@ -42,7 +42,7 @@ class GompertzModels:
             return near
         far = self._climb(frailty, plain, held.point, FAR_START)
         if near is None:
-            return far
+            return None if far is None or far.at_limit else far
         gain = (far.log_likelihood if far else held.value) - near.log_likelihood
         if gain > CLEARLY_BETTER:
             return far
@@ -74,8 +74,10 @@ class GompertzModels:
         """
 
         def in_w(point: FloatArray) -> Evaluation:
+            nonlocal variance
             w = point[-1]
-            if np.sinh(w) ** 2 > 10 * MAX_VARIANCE:
+            variance = np.sinh(w) ** 2
+            if variance > 10 * MAX_VARIANCE:
                 return Evaluation.impossible(len(point))
             value, gradient, hessian = self._likelihood(_with_variance(point), frailty)
             chain = _chain(point)
@@ -89,16 +91,34 @@ class GompertzModels:
             lost=lambda point: bool(np.sinh(point[-1]) ** 2 > MAX_VARIANCE),
         )
         if best is None:
-            return None
-        point = _with_variance(best.point)
-        if point[-1] < MIN_VARIANCE or best.value <= plain.value:
-            limit = self._in_user_units(plain)
-            estimates, se = np.append(limit.estimates, 0), np.append(limit.se, np.nan)
-            return Fit(estimates, se, plain.value, at_limit=True)
+            return self._settle_edge(frailty, plain) if variance < EDGE else None
         chain = _chain(best.point)
-        return self._in_user_units(
-            Maximum(point, best.value, best.covariance * np.outer(chain, chain))
-        )
+        covariance = best.covariance * np.outer(chain, chain)
+        return self._or_limit(Maximum(_with_variance(best.point), best.value, covariance), plain)
+
+    def _settle_edge(self, frailty: Frailty, plain: Maximum) -> Fit | None:
+        """A peak within a hair of 0 is too flat in w, but is ordinary in the variance itself."""
+
+        def in_variance(point: FloatArray) -> Evaluation:
+            if point[-1] < 0:
+                return Evaluation.impossible(len(point))
+            return self._likelihood(point, frailty)
+
+        start = np.append(plain.point, 0)
+        if in_variance(start).gradient[-1] <= 0:
+            return self._limit(plain)
+        best = maximise(in_variance, start, lost=lambda point: bool(point[-1] > MAX_VARIANCE))
+        return None if best is None else self._or_limit(best, plain)
+
+    def _or_limit(self, best: Maximum, plain: Maximum) -> Fit:
+        if best.point[-1] < MIN_VARIANCE or best.value <= plain.value:
+            return self._limit(plain)
+        return self._in_user_units(best)
+
+    def _limit(self, plain: Maximum) -> Fit:
+        fit = self._in_user_units(plain)
+        estimates, se = np.append(fit.estimates, 0), np.append(fit.se, np.nan)
+        return Fit(estimates, se, plain.value, at_limit=True)
 
     def _in_user_units(self, best: Maximum) -> Fit:
         return Fit(*self._likelihood.to_user_units(best.point, best.covariance), best.value)

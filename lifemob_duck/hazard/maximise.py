@@ -45,7 +45,7 @@ def maximise(
     lost: Callable[[FloatArray], bool] = lambda _: False,
 ) -> Maximum | None:
     """The maximum uphill of `start`, or None if there is none or the search gets `lost`."""
-    from scipy.optimize import minimize
+    from scipy.optimize import OptimizeResult, minimize
 
     @lru_cache(maxsize=4)
     def cached(point: bytes) -> Evaluation:
@@ -56,33 +56,46 @@ def maximise(
     def at(point: FloatArray) -> Evaluation:
         return cached(point.tobytes())
 
-    def stop_early(xk: FloatArray) -> None:
-        if lost(xk) or _distance(at(xk)) < NEAR:
+    def stop_early(intermediate_result: OptimizeResult) -> None:
+        if lost(intermediate_result.x) or _distance(at(intermediate_result.x)) < NEAR:
             raise StopIteration
+
+    def loss(point: FloatArray, /) -> float:
+        return -at(point).value
+
+    def slope(point: FloatArray, /) -> FloatArray:
+        return -at(point).gradient
+
+    def bend(point: FloatArray, /) -> FloatArray:
+        return -at(point).hessian
 
     point = start
     if _distance(at(start)) >= NEAR:
         point = minimize(
-            lambda p: -at(p).value,
+            loss,
             start,
             method="trust-exact",
-            jac=lambda p: -at(p).gradient,
-            hess=lambda p: -at(p).hessian,
+            jac=slope,
+            hess=bend,
             callback=stop_early,
             options={"maxiter": MAX_ITERATIONS, "gtol": 1e-10},
         ).x
-    # Rounding hides the last gains in the value, so finish on the gradient alone. These steps
-    # square the distance to a true maximum, but barely shorten it if a coefficient runs away.
-    for _ in range(4):
+    # Rounding hides the last gains in the value, so finish on the gradient alone. Newton's steps
+    # shrink toward a maximum, even a very flat one, but not if a coefficient is running away.
+    longest = np.inf
+    for _ in range(MAX_ITERATIONS):
         here = at(point)
         distance = _distance(here)
         if lost(point) or distance > 1e-2:
-            return None
+            break
         covariance = np.linalg.inv(-here.hessian).astype(float)
         if distance < ARRIVED:
             flat = (np.diag(covariance) > FLAT).any()
             return None if flat else Maximum(point, here.value, covariance)
-        point = point + covariance @ here.gradient
+        step = covariance @ here.gradient
+        if np.abs(step).max() > longest:
+            break
+        point, longest = point + step, 0.9 * np.abs(step).max()
     return None
 
 

@@ -78,16 +78,19 @@ class HazardResult(Result):
         held = f"{held}other covariates are at their means."
         held = held if settings.at else held.capitalize()
         incomes, frailties = settings.income_percentile, settings.frailty_percentile
+        meanings = {
+            "income_gap": f" Income gap: percentile {incomes[-1]} minus {incomes[0]}.",
+            "attenuation": " Attenuation: that gap with frailty minus without.",
+            "frailty_gap": f" Frailty gap: percentile {frailties[-1]} minus {frailties[0]}.",
+        }
+        measures = {key.measure for key in self._found.figures}
         gaps = f"Gaps in life expectancy from {start}, in {self._unit}."
-        if self._found.incomes:
-            gaps += (
-                f" Income gap: percentile {incomes[-1]} minus {incomes[0]}. Attenuation: that gap "
-                "with frailty minus without."
-            )
-        gaps += f" Frailty gap: percentile {frailties[-1]} minus {frailties[0]}."
+        gaps += "".join(text for measure, text in meanings.items() if measure in measures)
+        comparison = "Effects on the log hazard, with standard errors."
+        if "cox" in settings.model and len(settings.model) > 1:
+            comparison += " Cox's likelihood is partial, so it cannot be compared with the others."
         return {
-            "comparison": "Effects on the log hazard, with standard errors. Cox's likelihood is "
-            "partial, so it cannot be compared with the others.",
+            "comparison": comparison,
             "coefficients": "Estimates and standard errors.",
             "fits": "Fit, and the likelihood-ratio test of no frailty.",
             "life_expectancy": f"Expected age at death from {start}, in {self._unit}. {held}",

@@ -6,7 +6,7 @@ import duckdb
 import numpy as np
 
 from lifemob_duck.errors import LifemobError
-from lifemob_duck.hazard.design import Term, design
+from lifemob_duck.hazard.design import Term, design, level_warnings
 from lifemob_duck.hazard.settings import Settings
 from lifemob_duck.hazard.spells import Spells
 from lifemob_duck.templating import identifier, render
@@ -34,6 +34,7 @@ class Candidates:
     covariates: the user's name for each column. Income, if there is one, comes first.
     other_rows: the rows of a register that start no spell, by line of the sample table.
     exclusions, faults: words for the values of `fault`. Only faults are warned of.
+    ledger: further lines of the sample table, which account for linked sources.
     warnings: already issued.
     """
 
@@ -45,6 +46,7 @@ class Candidates:
     other_rows: dict[str, int] = field(default_factory=dict)
     exclusions: dict[str, str] = field(default_factory=dict)
     faults: dict[str, str] = field(default_factory=dict)
+    ledger: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -105,10 +107,11 @@ def take_sample(
     spells = Spells(rows["entry_age"].to_numpy(), rows["exit_age"].to_numpy(), event, x)
     events = int(np.count_nonzero(event))
     counts |= {FITTED: len(spells), EVENTS: events, CENSORED: len(spells) - events}
+    counts |= candidates.ledger
     warnings = [
         f"Spells dropped, {words}: {reasons[r]:,}." for r, words in faults.items() if r in reasons
     ]
-    return Sample(spells, terms, candidates.has_income, counts, tuple(warnings))
+    return Sample(spells, terms, candidates.has_income, counts, (*warnings, *level_warnings(terms)))
 
 
 def _numeric_or_not(

@@ -56,7 +56,8 @@ def test_cox_agrees_with_a_loop_over_risk_sets(ties, seed, beta):
     assert likelihood([beta, 0.3] * likelihood.scale).value == pytest.approx(expected, rel=1e-10)
 
 
-@pytest.mark.parametrize("model", ["cox", "gompertz", "gamma", "inverse_gaussian", SLOW_LOGNORMAL])
+@pytest.mark.slow
+@pytest.mark.parametrize("model", ["cox", "gompertz", *FRAILTIES])
 def test_truncated_samples_give_back_the_truth(model):
     births = 520_000
     spells = simulate(births, "gompertz" if model == "cox" else model, variance=0.3)
@@ -80,7 +81,7 @@ def test_gamma_intervals_cover_the_truth_as_often_as_they_claim():
     assert errors.std(axis=0) == pytest.approx(1, abs=0.2)
 
 
-@pytest.mark.parametrize("model", FRAILTIES)
+@pytest.mark.parametrize("model", ["gamma", "inverse_gaussian", SLOW_LOGNORMAL])
 def test_without_frailty_about_half_of_samples_give_the_limit(model):
     at_limit = 0
     for seed in range(8):
@@ -92,6 +93,19 @@ def test_without_frailty_about_half_of_samples_give_the_limit(model):
             assert frail.estimates.tolist() == [*plain.estimates, 0]
             assert frail.se[:-1].tolist() == plain.se.tolist()
     assert 2 <= at_limit <= 7
+
+
+@pytest.mark.parametrize("model", ["gamma", "inverse_gaussian", SLOW_LOGNORMAL])
+def test_a_variance_on_the_very_edge_of_zero_converges(model):
+    """Bend the ages by bisection, until the sample is as near the limit as can be."""
+    spells, low, high = simulate(3000, "gompertz"), 1.0, 12.0
+    for _ in range(24):
+        power = (low + high) / 2
+        bent = Spells(spells.entry**power, spells.exit**power, spells.event, spells.x)
+        fit = GompertzModels(bent).fit(model)
+        assert fit is not None
+        low, high = (power, high) if fit.at_limit else (low, power)
+    assert 1 < low < high < 12
 
 
 @settings(max_examples=8)

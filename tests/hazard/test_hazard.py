@@ -132,6 +132,16 @@ def test_a_reference_turns_numeric_codes_into_levels():
     assert terms == ["log(income)", "region=9", "region=11"]
 
 
+@pytest.mark.parametrize(
+    ("spelling", "spells", "message"),
+    [("Male", 50, "differ only in case"), ("ｍale.", 50, "differ only"), ("mael", 5, "very few")],
+)
+def test_a_misspelt_level_is_warned_of(spelling, spells, message):
+    sex = np.where(spells > FIRST, spelling, changed()["sex"])
+    with pytest.warns(lm.LifemobWarning, match=message):
+        fit(changed(sex=sex), model="cox")
+
+
 def test_no_covariates_and_no_income():
     result = fit(income=None, covariate=(), model=["cox", "gamma"])
     assert result.coefficients()["term"].to_pylist() == ["intercept", "age", "frailty_variance"]

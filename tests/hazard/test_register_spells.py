@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
@@ -185,3 +186,28 @@ def test_one_call_recovers_the_truth_from_a_register(simulated_register, dates):
     assert result.life_expectancy()["life_expectancy"][1].as_py() == pytest.approx(truth, abs=0.3)
     read, *parts, _, _ = result.table("sample")["rows"].to_pylist()
     assert read == sum(parts) == simulated_register.num_rows
+
+
+def test_linked_deaths_and_incomes_give_the_same_fit(simulated_register):
+    whole = simulated_register.filter(pc.field("pnr") < 4000)
+    options = {"model": "gompertz", "birth_date": "born", "death_date": "dead"}
+    names = {"id": "pnr", "income": "hhinc"}
+    expected = lm.hazard(lm.Register(whole, **names), years=(2000, 2012), **options)
+    year_end = whole.filter(~pc.field("died")).select(["pnr", "year", "age", "born"])
+    deaths = whole.filter(pc.field("died") & (pc.field("year") <= 2012)).select(["pnr", "dead"])
+    linked = lm.Register(
+        year_end,
+        incomes=lm.Incomes(whole.select(["pnr", "year", "hhinc"])),
+        deaths=lm.Deaths(deaths, died_on="dead"),
+        **names,
+    )
+    found = lm.hazard(linked, **options)
+    assert found.coefficients() == expected.coefficients()
+    counts = dict(zip(*found.table("sample").to_pydict().values(), strict=True))
+    added = counts["register: added in the year of death"]
+    assert counts["read"] == year_end.num_rows + added
+
+
+def test_a_survey_has_no_true_ages(simulated_register):
+    with pytest.raises(lm.LifemobError, match="need true ages"):
+        lm.hazard(lm.Register(simulated_register, survey=True))
