@@ -4,6 +4,7 @@ The names in ``__all__`` are the public interface. Every submodule is private.
 """
 
 from lifemob_duck.decomposition.analysis import decompose
+from lifemob_duck.demo import demo
 from lifemob_duck.errors import LifemobError, LifemobWarning
 from lifemob_duck.estimate import estimate
 from lifemob_duck.hazard.analysis import hazard
@@ -32,6 +33,7 @@ __all__ = [
     "Result",
     "Source",
     "decompose",
+    "demo",
     "estimate",
     "hazard",
     "lifetable",

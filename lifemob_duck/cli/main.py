@@ -14,6 +14,7 @@ from lifemob_duck.cli.check import check
 from lifemob_duck.cli.command import with_option_groups
 from lifemob_duck.cli.count import count, sql
 from lifemob_duck.cli.decompose import decompose
+from lifemob_duck.cli.demo import demo
 from lifemob_duck.cli.estimate import estimate
 from lifemob_duck.cli.hazard import hazard
 from lifemob_duck.cli.lifetable import lifetable
@@ -24,6 +25,7 @@ from lifemob_duck.cli.validate import validate
 from lifemob_duck.errors import LifemobError, LifemobWarning
 
 COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": demo,
     "simulate": simulate,
     "check": check,
     "count": count,

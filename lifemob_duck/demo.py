@@ -1,0 +1,49 @@
+"""A tour of the three analyses on simulated people."""
+
+import os
+import warnings
+from dataclasses import replace
+
+from lifemob_duck.decomposition.analysis import decompose
+from lifemob_duck.errors import LifemobWarning
+from lifemob_duck.estimate import estimate
+from lifemob_duck.hazard.analysis import hazard
+from lifemob_duck.register.register import Register
+from lifemob_duck.report.atomic import new_folder
+from lifemob_duck.report.folder import formats, write_folder
+from lifemob_duck.report.pages import write_index
+from lifemob_duck.report.result import Result
+from lifemob_duck.simulate import simulate
+
+NOTICE = "These people are simulated. The figures show the methods, and describe no country."
+FOLDER = "lifemob-demo"
+
+
+def demo(
+    out: str | os.PathLike[str] = FOLDER, *, seed: int = 0, overwrite: bool = False
+) -> dict[str, Result]:
+    """Simulate a register, and write it with three reports and index.html to the folder `out`.
+
+    Gives the results by the names of their folders: "mobility", "decomposition" and "hazard".
+    """
+    with new_folder(out, overwrite, kind="demo") as folder, warnings.catch_warnings():
+        # The reports keep the warnings. A tour need not open with them.
+        warnings.simplefilter("ignore", LifemobWarning)
+        register = Register(simulate(folder / "register", people=60_000, years=20, seed=seed))
+        rates = register.rates(classes=3, cause=True)
+        results: dict[str, Result] = {
+            "mobility": estimate(register, classes=10, strata="sex", seed=seed),
+            "decomposition": decompose(rates, low=1, high=3, gompertz=(40, 90), gompertz_from=40),
+            "hazard": hazard(
+                register, covariate="sex", model=["gompertz", "gamma"], where="income > 0"
+            ),
+        }
+        for name, result in results.items():
+            release = result._release(None)
+            settings = {**release.settings, "source": "the simulated register"}
+            labelled = replace(release, notice=NOTICE, settings=settings)
+            write_folder(labelled, folder / name, False, formats(None))
+        write_index(
+            folder / "index.html", results, title="A tour of lifemob-duck", introduction=NOTICE
+        )
+    return results

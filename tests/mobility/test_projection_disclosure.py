@@ -1,0 +1,119 @@
+"""Try to work a small number of deaths back out of a saved folder."""
+
+import csv
+
+import numpy as np
+import pyarrow as pa
+import pytest
+from plain_projection import counts_of
+
+import lifemob_duck as lm
+
+CLASSES, AGES = 3, 16
+
+
+def tensor(thin_age, deaths):
+    """Every cell is large, but for class 2's deaths at one age."""
+    n = np.random.default_rng(0).integers(8, 40, (AGES, CLASSES, CLASSES, CLASSES + 1))
+    n[thin_age, :, 1, 0] = [deaths, 0, 0]
+    return n
+
+
+def saved(n, folder, min_count, **options):
+    counts_of(n, 0.5).project("all", **options).save(folder, min_count=min_count)
+    tables = {}
+    for path in folder.rglob("*.csv"):
+        with path.open() as file:
+            tables[path.relative_to(folder).with_suffix("").as_posix()] = list(csv.DictReader(file))
+    return tables
+
+
+def recovered(tables, age, at_risk):
+    """Every way to class 2's deaths at that age that the ordinary life table offers."""
+    rows = {
+        int(row["age"]): row
+        for row in tables["projection"]
+        if (row["model"], row["income_class"]) == ("static", "2")
+    }
+    found = [float(rows[age]["q"])] if rows[age]["q"] else []
+    if rows[age]["survival"] and rows.get(age + 1, {}).get("survival"):
+        found.append(1 - float(rows[age + 1]["survival"]) / float(rows[age]["survival"]))
+    if all(row["q"] for x, row in rows.items() if x != age):
+        years = float(tables["life_expectancy"][1]["life_expectancy"])
+        zero, one = (
+            40 + np.cumprod([1 - (q if x == age else float(r["q"])) for x, r in rows.items()]).sum()
+            for q in (0, 1)
+        )
+        found.append((zero - years) / (zero - one))
+    return [round(q * at_risk) for q in found]
+
+
+@pytest.mark.parametrize("thin_age", [0, 9, AGES - 1])
+def test_a_thin_cell_is_recovered_only_without_protection(tmp_path, thin_age):
+    n = tensor(thin_age, 2)
+    age, at_risk = 40 + thin_age, n[thin_age, :, 1].sum()
+    assert set(recovered(saved(n, tmp_path / "open", None), age, at_risk)) == {2}
+    tables = saved(n, tmp_path / "protected", 5)
+    assert recovered(tables, age, at_risk) == []
+    for row in tables["projection"] + tables.get("figures/survival", []):
+        hidden = int(row["age"]) >= age - 5
+        assert row["withheld"] == str(hidden).lower()
+        assert {row[name] == "" for name in ("q", "survival", "mean_class")} == {hidden}
+    assert "Rates, survival and mean class" in (tmp_path / "protected/report.html").read_text()
+
+
+def test_two_registers_that_differ_in_a_thin_cell_can_give_the_same_files(tmp_path):
+    """If 2 and 3 deaths can lead to the same folder, no method can tell which it was."""
+    first, second = tensor(AGES - 1, 2), tensor(AGES - 1, 3)
+    # One more death there, and one fewer in a large cell, leave every total as it was.
+    first[-1, 0, 1, 1] += 1
+    first[-1, 0, 0, 0] += 1
+    second[-1, 0, 0, 1] += 1
+    first[-2, 0, 0, 1] += 1
+    second[-2, 0, 0, 1] += 1
+    folders = [saved(n, tmp_path / str(index), 5) for index, n in enumerate((first, second))]
+    for name in folders[0].keys() - {"figures/transitions"}:
+        assert folders[0][name] == folders[1][name], name
+
+
+def test_large_counts_are_published_at_full_precision(tmp_path):
+    tables = saved(tensor(3, 0), tmp_path / "protected", 5)
+    exact = saved(tensor(3, 0), tmp_path / "open", None)
+    for name in ("life_expectancy", "projection"):
+        assert tables[name] == [row | {"withheld": "false"} for row in exact[name]]
+
+
+def test_a_class_of_few_people_and_its_gap_are_withheld(tmp_path, lifemob):
+    n = tensor(3, 9)
+    n[0, :, 0] = 0
+    n[0, 0, 0, 1] = 3
+    counts_of(n).save(tmp_path / "counts.parquet")
+    run = lifemob("estimate", tmp_path / "counts.parquet", "--min-count", 5)
+    assert "too few people to be shown" in " ".join(run.out.split())
+    tables = saved(n, tmp_path / "out", 5)
+    for name, value in (("life_expectancy",) * 2, ("figures/gradient", "life_expectancy")):
+        assert [row[value] == "" for row in tables[name]] == [True, False, False] * 5
+    assert {(row["gap"], row["withheld"]) for row in tables["gaps"]} == {("", "true")}
+
+
+def test_a_short_table_hides_nothing_so_it_is_withheld_whole(tmp_path):
+    tables = saved(tensor(1, 2)[:3], tmp_path / "out", 5)
+    assert {row["life_expectancy"] for row in tables["life_expectancy"]} == {""}
+
+
+def test_rare_transitions_cannot_be_found_from_their_row(tmp_path):
+    n = tensor(3, 9)
+    n[:, :, 0, 3] = 0
+    n[4, 0, 0, 3] = 2
+    row = saved(n, tmp_path / "out", 5)["figures/transitions"][:3]
+    assert row[2]["share"] == ""
+    assert sum(cell["share"] == "" for cell in row) >= 2
+
+
+def test_a_thin_count_in_supplied_rates_is_protected_too(tmp_path):
+    income_class, age = np.indices((CLASSES, AGES)).reshape(2, -1)
+    deaths = np.where((age == 12) & (income_class == 0), 1, 50)
+    columns = {"income_class": income_class + 1, "age": age + 40, "deaths": deaths}
+    rates = lm.Rates(pa.table(columns | {"at_risk": [1000] * len(age)}))
+    rows = saved(tensor(3, 9), tmp_path / "out", 5, death_rates=rates)["projection"]
+    assert {row["q"] for row in rows if row["age"] == "52"} == {""}
