@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lifemob_duck.errors import LifemobError, closest
 from lifemob_duck.register.layout import CAUSE, READY_CLASSES, ROLES, Layout, Needs
@@ -65,15 +65,15 @@ def select_columns(
         (*(field.alias for field in own), *dict.fromkeys(theirs[n.casefold()] for n in later)),
     )  # fmt: skip
     amounts = {"income", *map(str.casefold, for_income)}
+    # An expression may bridge a renaming, but a group or filter needs its column in every file.
+    required = {name.strip().casefold() for name in (*later, *needs.groups)}
+    optional = {*map(str.casefold, for_income)} - required - (ROLES.keys() - {"income"})
     for field in [*roles, *extra, *spouse]:
-        is_amount = field.alias.casefold() in amounts
+        is_amount, is_role = field.alias.casefold() in amounts, field in roles
+        field = replace(field, optional=field.alias.casefold() in optional)
         if field in own and _of_death(field, layout):
             chosen.deaths.append(field)
-        elif (
-            incomes
-            and (is_amount or field not in roles)
-            and _in(incomes, register, field, is_amount)
-        ):
+        elif incomes and (is_amount or not is_role) and _in(incomes, register, field, is_amount):
             chosen.incomes.append(field)
         else:
             chosen.register.append(field)

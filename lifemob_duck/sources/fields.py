@@ -19,9 +19,13 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Field:
-    """The user's `column`, to be selected as `alias`. A refusal names `option`."""
+    """The user's `column`, to be selected as `alias`. A refusal names `option`.
+
+    An `optional` column need only be in some of the files, and is NULL in the others.
+    """
 
     alias: str
     column: str
     kind: Kind
     option: str = ""
+    optional: bool = False

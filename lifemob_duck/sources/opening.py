@@ -41,7 +41,7 @@ _READERS: dict[Kind, Callable[[Sequence[Cells]], list[str]]] = {
 class OpenSource:
     """A source whose columns are known. It lives as long as its workspace.
 
-    columns: those of any file; selecting one that some file lacks is refused.
+    columns: those of any file; selecting one that some file lacks is refused, unless optional.
     parquet_files: the user's files, if all are Parquet and so are read in place.
     portable: whether a SELECT also runs in plain DuckDB, after the workspace is gone.
     warnings: already issued, for the result to keep. `select` may add to them.
@@ -68,11 +68,16 @@ class OpenSource:
 
     def select(self, fields: Sequence[Field]) -> str:
         """Check the columns and their values, and give a SELECT of every row."""
-        chosen = [[_column(part, field) for field in fields] for part in self._parts]
+        lacking = {field: self._lacking(field) for field in fields}
+        chosen = [
+            {field: _column(part, field) for field in fields if part.label not in lacking[field]}
+            for part in self._parts
+        ]
         with _reading(self.label), ExitStack() as copies:
             relations, table = [], []
             files = list(zip(self._parts, chosen, strict=True))
-            for part, columns in files if self.parquet_files else track(files, "Reading"):
+            for part, present in files if self.parquet_files else track(files, "Reading"):
+                columns = list(present.values())
                 # The path may supply every column, but the number of rows still matters.
                 relation = part.relation([*columns, part.columns[0]])
                 relations.append(relation)
@@ -81,16 +86,27 @@ class OpenSource:
                 row: list[Cells] = []
                 row += [
                     Cells(field, column, part, self._source, relation, self._space.connection, row)
-                    for field, column in zip(fields, columns, strict=True)
+                    for field, column in present.items()
                 ]
                 table.append(row)
-            values = [
-                _READERS[field.kind](cells)
-                for field, cells in zip(fields, zip(*table, strict=True), strict=True)
-            ]
+            values = []
+            for field in fields:
+                found = [cells for row in table for cells in row if cells.wanted == field]
+                read = iter(_READERS[field.kind](found))
+                values.append([next(read) if field in present else "null" for present in chosen])
         notes = warn(note for row in table for cells in row for note in cells.warnings)
+        notes += warn(
+            f'Column "{field.column}" is not in {_label(labels)}, and is taken as missing there.'
+            for field, labels in lacking.items()
+            if labels
+        )
         self.warnings = tuple(dict.fromkeys(self.warnings + notes))
         return self._union(fields, relations, list(zip(*values, strict=True)))
+
+    def _lacking(self, field: Field) -> list[str]:
+        """The files that may do without an optional column, because another has it."""
+        labels = [part.label for part in self._parts if not _named(part, field.column)]
+        return labels if field.optional and len(labels) < len(self._parts) else []
 
     @contextmanager
     def _parsed_once(self, part: Part, columns: list[Column], relation: str) -> Iterator[str]:

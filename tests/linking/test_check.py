@@ -60,6 +60,7 @@ def test_each_planted_fault_is_found(faulty):
 
 
 @pytest.mark.parametrize("name", EXPECTED)
+@pytest.mark.slow
 def test_each_check_is_a_script_that_selects_its_rows(faulty, lifemob, name):
     run = lifemob("check", faulty, "--sql", name, "--classes", 3, "--ages", "40:60")
     assert len(duckdb.connect().execute(run.out).fetchall()) == EXPECTED[name]

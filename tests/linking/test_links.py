@@ -4,9 +4,11 @@ from datetime import date
 
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pyarrow import csv
 
 import lifemob_duck as lm
 
@@ -253,3 +255,18 @@ def test_names_and_paths_stay_plain_text(tmp_path):
     counts = register.count(classes=2, by=odd, temp_dir=folder).table()
     assert set(counts[odd].to_pylist()) == {"{{ y }}"}
     assert not list(folder.iterdir())
+
+
+@pytest.mark.parametrize("write", [pq.write_table, csv.write_csv])
+def test_an_income_expression_bridges_a_renamed_column(tmp_path, write):
+    people = alive({})
+    for year in YEARS:
+        rows = people.filter(pc.field("year") == year)
+        rows = rows if year < 2003 else rows.rename_columns({"income": "hh_inc"})
+        write(rows, tmp_path / f"{year}.{'csv' if write is csv.write_csv else 'parquet'}")
+    register = lm.Register(tmp_path, income_sql="coalesce(income, hh_inc)")
+    with pytest.warns(lm.LifemobWarning, match=r'"hh_inc" is not in 2000\.\w+ and 2 more'):
+        found = panel(register, "cast(id as integer), year, income")
+    assert found == [(row["id"], row["year"], row["income"]) for row in people.to_pylist()]
+    with pytest.raises(lm.LifemobError, match='has no column "hh_inc"'):
+        register.count(where="hh_inc > 0")

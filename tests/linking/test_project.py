@@ -26,6 +26,7 @@ def test_a_version_1_file_runs_from_any_folder_and_the_command_line_wins(
     assert lm.load_counts(study.parent / "counts.parquet").table() == expected.table()
 
 
+@pytest.mark.slow
 def test_python_reads_the_same_file(study, population):
     project = lm.load_project(study)
     assert project.options("estimate") == {

@@ -28,18 +28,21 @@ def test_counts_are_identical_and_every_row_is_accounted_for(population):
     assert sample["income records: read"] == sample["income records: linked"] == lines
 
 
+@pytest.mark.slow
 def test_rates_by_cause_are_identical(population):
     clean = lm.Register(population.clean).rates(cause=True, classes=3)
     assert population.linked().rates(cause=True, classes=3).table == clean.table
     assert len(pc.unique(clean.table["cause"])) > 3
 
 
+@pytest.mark.slow
 def test_household_counts_are_identical(population):
     clean = lm.Register(population.clean, spouse="spouse_id").count(classes=10).table()
     assert population.linked(spouse="spouse_id").count(classes=10).table() == clean
     assert clean != lm.Register(population.clean).count(classes=10).table()
 
 
+@pytest.mark.slow
 def test_the_script_gives_the_same_counts_in_plain_duckdb(population):
     register = population.linked(spouse="spouse_id")
     found = duckdb.connect().execute(register.sql(**OPTIONS)).fetchall()
@@ -47,6 +50,7 @@ def test_the_script_gives_the_same_counts_in_plain_duckdb(population):
     assert sorted(found) == sorted(tuple(row.values()) for row in expected.to_pylist())
 
 
+@pytest.mark.slow
 def test_hazard_spells_are_identical(population):
     options = {"model": "gompertz", "covariate": "sex", "min_age": 60, "where": "income > 0"}
     clean = lm.hazard(lm.Register(population.clean), **options).table("coefficients")
@@ -54,6 +58,7 @@ def test_hazard_spells_are_identical(population):
     assert linked["estimate"].to_pylist() == pytest.approx(clean["estimate"].to_pylist(), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_command_line_links_alike(population, lifemob, tmp_path):
     folder = population.folder
     run = lifemob(

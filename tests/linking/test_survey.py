@@ -43,6 +43,7 @@ def test_the_default_ages_are_the_follow_up_years_and_the_dead_stay():
     assert (sample["at risk"], sample["deaths"]) == (57 * 3 - 1, 1)
 
 
+@pytest.mark.slow
 def test_the_script_gives_the_same_counts(population):
     register = lm.Register(population.clean, survey=True, spouse="spouse_id")
     expected = [tuple(row.values()) for row in register.count(classes=5).table().to_pylist()]
