@@ -13,6 +13,7 @@ from lifemob_duck.errors import LifemobError
 from lifemob_duck.lifetable.gradient import whole_numbers
 from lifemob_duck.lifetable.groups import Groups, canonical, describe
 from lifemob_duck.lifetable.table import RateTable
+from lifemob_duck.report.cells import printable
 
 Value: TypeAlias = str | int | float
 Values: TypeAlias = Value | Span | Sequence[Value]
@@ -125,5 +126,5 @@ def find(wanted: Values, levels: list[Any], option: str, where: str) -> list[int
 
 
 def _listed(values: Sequence[Any] | IntArray) -> str:
-    texts = [canonical(value) or "(blank)" for value in values]
+    texts = [printable(canonical(value) or "(blank)") for value in values]
     return ", ".join(texts if len(texts) <= 12 else [*texts[:8], "...", texts[-1]])

@@ -9,7 +9,7 @@ from lifemob_duck.arrays import BoolArray, FloatArray, IntArray
 from lifemob_duck.errors import LifemobError
 from lifemob_duck.lifetable.gompertz import Gompertz, fit_gompertz
 from lifemob_duck.lifetable.supplied import OldAgeRates
-from lifemob_duck.lifetable.table import RateTable
+from lifemob_duck.lifetable.table import BLANKS, RateTable
 from lifemob_duck.lifetable.tails import NO_LINE, Tail
 
 USUAL_LAST_AGE = 100
@@ -143,6 +143,7 @@ class Completion:
                 f"Make them with --gompertz A:B --gompertz-from {age}."
             )
         known = table.ages[table.base[group] > 0]
+        blanks = [note for note in table.warnings if BLANKS in note]
         if not len(known) or age < known[0]:
             remedy = "Add it, or start --ages later."
         elif age > known[-1]:
@@ -155,7 +156,7 @@ class Completion:
                 "Its ages skip. Add the age, pool more years or groups, or cover it with "
                 "--gompertz A:B and --gompertz-from."
             )
-        return f"{table.label} has no rate at age {age}{where}. {remedy}"
+        return " ".join([f"{table.label} has no rate at age {age}{where}. {remedy}", *blanks])
 
 
 def starting_at_age_groups(tail: Tail, table: RateTable, chosen_start: int | None) -> Tail:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from lifemob_duck.arguments import MAX_GROUPS
 from lifemob_duck.arrays import IntArray
 from lifemob_duck.errors import LifemobError
+from lifemob_duck.report.cells import printable
 
 Key: TypeAlias = tuple[Any, ...]
 
@@ -35,7 +36,7 @@ def canonical(value: object) -> str | None:
 def describe(group: Mapping[str, object]) -> str:
     """The words " for sex F, year 2001", or nothing where there are no groups."""
     parts = [f"{name} {canonical(value) or '(blank)'}" for name, value in group.items()]
-    return f" for {', '.join(parts)}" if parts else ""
+    return printable(f" for {', '.join(parts)}") if parts else ""
 
 
 def refuse_collisions(names: Sequence[str], outputs: Collection[str]) -> None:

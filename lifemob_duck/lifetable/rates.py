@@ -12,7 +12,7 @@ from lifemob_duck.errors import LifemobError
 from lifemob_duck.lifetable.ages import OPEN, parse_ages
 from lifemob_duck.lifetable.cause_rows import CauseRows
 from lifemob_duck.lifetable.groups import Groups, canonical
-from lifemob_duck.lifetable.table import NEVER, RateTable
+from lifemob_duck.lifetable.table import BLANKS, NEVER, RateTable
 from lifemob_duck.sources.fields import Field, Kind
 from lifemob_duck.sources.opening import OpenSource, open_source
 from lifemob_duck.sources.source import SourceLike
@@ -249,7 +249,7 @@ class _Rows:
         if blank := int(np.isnan(events + base).sum()):
             notes.append(
                 f"{self.label} has a blank for {' or '.join(form)} in {blank:,} of its rows. "
-                "Their ages are treated as lacking a rate, not as having no deaths."
+                + BLANKS
             )
         return events, base, notes
 

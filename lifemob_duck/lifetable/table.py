@@ -9,6 +9,7 @@ from lifemob_duck.arrays import BoolArray, FloatArray, IntArray
 from lifemob_duck.errors import LifemobError
 from lifemob_duck.lifetable.groups import Groups
 
+BLANKS = "Their ages are treated as lacking a rate, not as having no deaths."
 NEVER = 10**6  # the open age of a group that has none
 
 

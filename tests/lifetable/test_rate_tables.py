@@ -170,7 +170,7 @@ def test_bootstrap_gives_the_sampling_error_of_one_rate(base):
     [
         ({"age": [60, 60], "q": [0.1, 0.2]}, {}, "more than one rate at age 60"),
         ({"age": [60, 62], "q": [0.1, 0.2]}, {}, "no rate at age 61. Its ages skip"),
-        ({"age": [60, 61], "q": [0.1, None]}, {}, "no rate at age 61"),
+        ({"age": [60, 61], "q": [0.1, None]}, {}, "no rate at age 61.* a blank for q"),
         ({"age": [60], "q": [0.1]}, {"ages": "60:70"}, "end at 60"),
         ({"age": [60], "q": [12.5]}, {}, "outside 0 to 1"),
         ({"age": [60], "m": [53.7]}, {}, "per 1,000"),
