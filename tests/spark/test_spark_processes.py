@@ -53,12 +53,19 @@ os.environ["SPARK_HOME"] = str(Path("home").absolute())
 os.environ["SPARK_SCALA_VERSION"] = "2.13"
 settings = {{
     "spark.master": "local-cluster[2,1,1024]",
+    # Only a local master makes up its own secret.
+    "spark.authenticate": "false",
+    "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1",
+    "spark.executor.extraJavaOptions": "-XX:TieredStopAtLevel=1",
+    "spark.sql.shuffle.partitions": "2",
+    "spark.sql.codegen.wholeStage": "false",
     "spark.executor.memory": "600m",
     "spark.master.rest.enabled": "false",
+    "spark.cores.max": "2",
     "spark.scheduler.minRegisteredResourcesRatio": "1",
     "spark.executorEnv.SPARK_LOCAL_IP": "127.0.0.1",
 }}
-with local_session(Path("spill files").absolute(), 2, "1GB", settings) as spark:
+with local_session(Path("home"), 2, "1GB", settings) as spark:
     frame = spark.read.parquet(str(Path("register.parquet").absolute())).repartition(3)
     lm.Register(frame).count(**{OPTIONS}).save("counts.parquet")
     tracker = spark.sparkContext._jsc.sc().statusTracker()
@@ -71,7 +78,7 @@ def run(script, folder):
     (folder / "spill files").mkdir()
     command = [sys.executable, "-W", "ignore", "-c", script]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert not done.returncode and not done.stderr, done.stderr
     assert_same_counts(
         lm.load_counts(folder / "counts.parquet"), lm.Register(PANEL).count(**OPTIONS)
     )

@@ -20,6 +20,7 @@ from lifemob_duck.register.spark.failures import plain_errors
 _LOOPBACK = "127.0.0.1"
 _DEFAULT_MEMORY = "2GiB"
 _LEAST_MEBIBYTES = 480
+_SET_BY_SPARK = ("SPARK_AUTH_SOCKET_TIMEOUT", "SPARK_BUFFER_SIZE")
 # The translated SQL means what DuckDB's does only under these.
 _SETTINGS = {
     "spark.sql.ansi.enabled": "true",
@@ -75,7 +76,7 @@ def local_session(
     settings: Mapping[str, str] | None = None,
 ) -> Iterator[SparkSession]:
     """A JVM of our own, which writes only in `folder` and logs nothing: its errors quote values."""
-    threads = threads or os.cpu_count() or 1
+    folder, threads = folder.absolute(), threads or os.cpu_count() or 1
     (folder / "log4j2.properties").write_text("rootLogger.level = off\n", encoding="utf-8")
     conf = SparkConf(loadDefaults=False).setAll(
         {
@@ -91,12 +92,13 @@ def local_session(
             "spark.ui.showConsoleProgress": "false",
             "spark.sql.catalogImplementation": "in-memory",
             "spark.sql.shuffle.partitions": str(2 * threads),
-            "spark.sql.warehouse.dir": (folder / "warehouse").as_uri(),
+            "spark.sql.warehouse.dir": (folder / "warehouse").as_posix(),
             **(settings or {}),
         }.items()
     )
     with ExitStack() as stack:
         stack.enter_context(_jvm(conf, folder))
+        stack.callback(_set_environment, {name: os.environ.get(name) for name in _SET_BY_SPARK})
         if threading.current_thread() is threading.main_thread():
             # A SparkContext takes over Ctrl-C and never gives it back.
             stack.callback(signal.signal, signal.SIGINT, signal.getsignal(signal.SIGINT))
