@@ -76,6 +76,7 @@ def test_the_rows_of_any_source_come_as_a_relation(faulty):
         register.check_sql("duplicate")
 
 
+@pytest.mark.slow
 def test_no_id_income_or_small_count_leaves(faulty, lifemob, tmp_path):
     out = tmp_path / "checked"
     run = lifemob(

@@ -137,6 +137,7 @@ def test_no_row_is_added_above_the_registers_highest_age():
 @pytest.mark.parametrize(
     "when", [2004, date(2004, 12, 31), "2004-01-01", "31dec2004", 20040615, 16_300]
 )
+@pytest.mark.slow
 def test_death_from_a_year_a_date_or_a_day_number(when):
     register = lm.Register(alive({1: 2003}), deaths=deaths((1, when)))
     assert [row for row in panel(register) if row[3]] == [(1, 2004, 53, True)]
@@ -156,6 +157,7 @@ def test_a_flag_in_the_death_source_tells_deaths_from_other_exits():
 
 
 @pytest.mark.parametrize(("ours", "theirs"), [(int, str), (str, int), (float, str), (str, float)])
+@pytest.mark.slow
 def test_ids_match_across_types(ours, theirs):
     ids = [ours(n) for n in range(1, 7)]
     register = lm.Register(alive({ids[0]: 2003}, ids), deaths=deaths((theirs(1), 2004)))
@@ -170,6 +172,7 @@ def test_ids_that_lost_their_zeros_are_refused(lost):
     assert "7" not in str(refusal.value)
 
 
+@pytest.mark.slow
 def test_links_that_match_nobody_are_refused():
     with pytest.raises(lm.LifemobError, match="No death in"):
         sample(lm.Register(alive({}), deaths=deaths((99, 2004))))
@@ -258,6 +261,7 @@ def test_names_and_paths_stay_plain_text(tmp_path):
 
 
 @pytest.mark.parametrize("write", [pq.write_table, csv.write_csv])
+@pytest.mark.slow
 def test_an_income_expression_bridges_a_renamed_column(tmp_path, write):
     people = alive({})
     for year in YEARS:

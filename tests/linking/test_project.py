@@ -38,6 +38,7 @@ def test_python_reads_the_same_file(study, population):
     assert found.life_expectancy() == expected.life_expectancy()
 
 
+@pytest.mark.slow
 def test_a_command_takes_the_shared_keys_that_it_has(population, lifemob, tmp_path):
     path = tmp_path / "study.toml"
     text = 'version = 1\nsource = "gone"\nclasses = 7\ndelay = 3\n[check]\nout = "checked"'

@@ -18,6 +18,8 @@ import lifemob_duck as lm
 
 PAGE = Path(__file__).parents[2] / "docs" / "sql-templates.md"
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def page(tmp_path_factory):
@@ -86,7 +88,6 @@ def test_ranks_before_and_after_retirement(page):
     assert found == pytest.approx({key: mean(values) for key, values in later.items()})
 
 
-@pytest.mark.slow
 def test_copied_templates_count_alike_and_are_never_overwritten(population, lifemob, tmp_path):
     folder = tmp_path / "mine"
     assert "only the files that you change" in lifemob("templates", folder).out
