@@ -1,6 +1,6 @@
 """Time the count stage on DuckDB and on a local Spark, and fail if their counts differ.
 
-    python benchmarks/spark.py [--people 50000 500000] [--years 8]
+    python benchmarks/spark.py [--people 50000 500000] [--years 6]
 
 The registers are simulated. Spark's time includes starting and stopping its JVM.
 """
@@ -24,7 +24,7 @@ def timed(register, engine):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--people", type=int, nargs="+", default=[50_000, 500_000])
-    parser.add_argument("--years", type=int, default=8)
+    parser.add_argument("--years", type=int, default=6)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", lm.LifemobWarning)
     print("| person-years | DuckDB (s) | Spark (s) | same counts |\n| ---: | ---: | ---: | --- |")
