@@ -20,6 +20,7 @@ from lifemob_duck.register.pipeline import define_classes, open_pipeline
 from lifemob_duck.register.plan import CountOptions, Plan
 from lifemob_duck.register.rates import RegisterRates, count_rates
 from lifemob_duck.register.script import script
+from lifemob_duck.register.spark.choice import on_spark
 from lifemob_duck.register.steps import YEARLY
 from lifemob_duck.report.result import Result
 from lifemob_duck.sources.source import SourceLike
@@ -109,6 +110,11 @@ class Register:
             stayer_share=stayer_share, threads=threads, memory=memory, temp_dir=temp_dir,
             templates=templates, engine=engine,
         )  # fmt: skip
+        if keep_people and on_spark(self._layout, plan):
+            raise LifemobError(
+                "Resampling people is for DuckDB only. Count on Spark first; a bootstrap of the "
+                "counts then resamples cells."
+            )
         with open_pipeline(self._layout, plan) as pipeline:
             return Counts(*counting.count(pipeline, keep_people))
 
@@ -180,4 +186,4 @@ def _on_duckdb(what: str, options: CountOptions) -> Plan:
     plan = Plan.of(**options)
     if plan.engine == "spark":
         raise LifemobError(f"{what} is for DuckDB only. Leave out --engine spark.")
-    return plan
+    return replace(plan, engine="duckdb")

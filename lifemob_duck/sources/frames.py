@@ -19,6 +19,12 @@ _BATCH_ROWS = 250_000
 def open_object(data: Any, table: str | None, space: Workspace) -> Part:
     """Any source that is not a file."""
     library = type(data).__module__.split(".")[0]
+    # A Spark DataFrame offers an Arrow stream, which would bring every row to the driver.
+    if library == "pyspark":
+        raise LifemobError(
+            "This is for DuckDB only: Spark sources serve `count` and `rates` alone. Write the "
+            "rows to Parquet files and give their path."
+        )
     if table is not None:
         return _relation(_user_table(data, table), f'table "{table}"', space)
     if isinstance(data, duckdb.DuckDBPyRelation):

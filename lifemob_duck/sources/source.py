@@ -75,9 +75,13 @@ class Source:
                 f"--date-format is {self.date_format!r}. Give days, excel, or a pattern with a "
                 "four-digit year (%Y), such as %d/%m/%Y."
             )
-        if isinstance(self.data, duckdb.DuckDBPyConnection) != (self.table is not None):
+        has_tables = isinstance(self.data, duckdb.DuckDBPyConnection) or any(
+            kind.__name__ == "SparkSession" for kind in type(self.data).__mro__
+        )
+        if has_tables != (self.table is not None):
             raise LifemobError(
-                'A DuckDB connection and a table go together: Source(connection, table="name").'
+                'A DuckDB connection and a table go together: Source(connection, table="name"). '
+                "So do a Spark session and a table."
             )
 
 

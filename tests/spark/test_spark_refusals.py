@@ -102,3 +102,23 @@ def test_missing_java_is_named(path, monkeypatch):
     monkeypatch.setattr(choice, "find_spec", lambda name: name)
     monkeypatch.setenv("JAVA_HOME", str(path.parent))
     assert "Install Java 17" in str(refusal(path, engine="spark"))
+
+
+@pytest.mark.usefixtures("installed")
+def test_resampling_people_is_refused_at_once(path):
+    assert "Resampling people" in str(refusal(path, engine="spark", keep_people=True))
+
+
+@pytest.mark.slow
+def test_a_spark_source_never_goes_to_duckdb(spark):
+    register = lm.Register(spark.createDataFrame(PANEL))
+    for call in (register.check, register.sql, register.step("panel").__enter__):
+        with pytest.raises(lm.LifemobError, match="DuckDB"):
+            call()
+
+
+@pytest.mark.slow
+def test_a_table_of_the_session_is_read(spark):
+    spark.createDataFrame(filled("died", 2)).createOrReplaceTempView("tax")
+    assert 'of table "tax" is not yes or no' in str(refusal(lm.Source(spark, table="tax")))
+    assert "no such table" in str(refusal(lm.Source(spark, table="taxes")))
