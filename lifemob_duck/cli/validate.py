@@ -30,7 +30,7 @@ class ValidatingOptions:
         list[str] | None, _option(f"{', '.join(MODELS)} or all (default). Repeats.", "NAME")
     ] = None
     split: Annotated[
-        bool, _option("Estimate on a random half, and test on the other.", None, "--split")
+        bool, _option("Estimate on a random half, and test on the other.", "", "--split")
     ] = False
     cross_section: Annotated[
         int | None, _option("Take mobility from everyone at risk in this year.", "YEAR")

@@ -15,6 +15,7 @@ def men():
     return cohort(500, seed=0, ages=(37, 44))
 
 
+@pytest.mark.slow
 def test_the_command_writes_what_its_twin_gives(lifemob, small_register, tmp_path):
     options = ["--ages", "60:63", "--classes", 4, "--strata", "sex", "--cohorts", "1950:1952"]
     run = lifemob("validate", small_register, *options, "--split", "--out", tmp_path)
