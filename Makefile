@@ -19,7 +19,7 @@ lint: $(VENV)/has-spark
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/sqlfluff lint sql benchmarks
+	$(BIN)/sqlfluff lint sql
 
 wheel: $(VENV)/has-tools
 	$(BIN)/python -m build

@@ -158,7 +158,9 @@ def _marked(full: pa.Table, safe: pa.Table, groups: Sequence[str]) -> pa.Table:
 def _rounded(table: pa.Table, groups: Sequence[str]) -> pa.Table:
     for name in _numbers(table, groups):
         position = table.column_names.index(name)
-        table = table.set_column(position, name, pc.round(table[name], DECIMALS))
+        # Arrow's own rounding leaves the last bits of a value that is nearly round.
+        values = np.asarray(table[name], dtype=np.float64).round(DECIMALS)
+        table = table.set_column(position, name, pa.array(values, mask=np.isnan(values)))
     return table
 
 

@@ -10,7 +10,7 @@ from lifemob_duck.sources.failures import plain_errors
 from lifemob_duck.sources.workspace import Workspace
 
 # A year in flight holds its history and two sorts of it. Measured with numeric ids.
-_BYTES_A_ROW = 240
+_BYTES_A_ROW = 220
 _MAX_YEARS_IN_FLIGHT = 4
 
 

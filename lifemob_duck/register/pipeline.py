@@ -296,8 +296,9 @@ def _holes(layout: Layout, plan: Plan, panel: Panel, transitions: bool) -> dict[
         "ranked_apart": quoted([*plan.strata, *plan.rank_within]),
         "grouping": quoted([*plan.groups, *plan.rank_within]),
         "group_limit": MAX_GROUPS + 1,
-        # Ages are below 256, so one integer, which sorts fastest, can hold both.
-        "cell": "ranking_group * cast(256 as integer)" + (" + age" if "age" in within else ""),
+        # One integer with a narrow range sorts fastest.
+        "cell": f"cast(ranking_group as integer) * {plan.ages[1] - plan.ages[0] + 1}"
+        + (" + age" if "age" in within else ""),
         "income": _fragment(layout.income_sql or "income"),
         "where": _fragment(plan.where or "true"),
         "cause": CAUSE if CAUSE in panel.kept else "cast(null as varchar)",

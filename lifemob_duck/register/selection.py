@@ -15,7 +15,7 @@ SPOUSE = "lifemob_spouse"
 # The steps' own columns, beside which the user's are carried.
 _TAKEN = re.compile(
     r"(lag|current|lead)_(income|position|size)|income_\d+|(lag|income|lead)_class|given_"
-    r"(lag|now|lead)|tie_key|group_number|ranking_group|is_present|is_new|was_alive|age_slipped|"
+    r"(lag|now|lead)|tie_key|group_number|ranking_group|previous_age|age_slipped|"
     r"after_death|same_percentile|reason|cell|rows_before|one|ranked_amount|n|cause_of_death|"
     r"lifemob_\w+"
 )

@@ -15,7 +15,7 @@ from lifemob_duck.arguments import whole
 from lifemob_duck.errors import LifemobError
 
 # Leaves room for Python and the counts within 2.5 GB. DuckDB spills what does not fit.
-DEFAULT_MEMORY = "1500MB"
+DEFAULT_MEMORY = "1600MB"
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,11 @@
-{# How many of this year's rows repeat a person. A known person's second row shows as one
-   match too many, so only newcomers need the slow count of distinct ids.
-   Reads:  history (id, is_new), carried
+{# How many of this year's rows repeat a person. Those who were seen alive last year are known
+   to be distinct, so only the few others need the slow count of distinct ids.
+   Reads:  history (id, previous_age), carried (previous_age)
    Gives:  repeats #}
 select
     (select count(*) from {{ history }})
-    - (select count(*) from {{ carried }})
-    - (select count(distinct id) from {{ history }} where is_new) as repeats
+    - (select count(previous_age) from {{ carried }})
+    - (
+        select count(distinct id) from {{ history }}
+        where previous_age is null
+    ) as repeats

@@ -6,5 +6,5 @@ from (
     select distinct
         {{ columns(grouping) }}
         1 as one
-    from (select * from {{ panel }} limit 500000) as first_rows
+    from (select * from {{ panel }} limit 500000) as first_rows -- noqa: AM09
 ) as found

@@ -1,8 +1,8 @@
 {# One row a person: this year's record beside the incomes of earlier calendar years.
-   The join is full so that someone who is away this year keeps their earlier incomes.
+   The join is full so that someone who is away this year keeps their earlier incomes; they
+   have no group_number. Storing this table is a third of all the work, so it is kept narrow.
    Reads:  panel (id, year, age, income, died), numbered_groups, carried
-   Gives:  id, tie_key, age, died, group_number, ranking_group, income_0,
-           is_present, is_new, was_alive, age_slipped #}
+   Gives:  id, tie_key, age, died, group_number, ranking_group, income_0, previous_age #}
 with this_year as (
     select
         p.id,
@@ -15,7 +15,11 @@ with this_year as (
         g.ranking_group
     from {{ panel }} as p
     inner join {{ numbered_groups }} as g
-        on {% for name in grouping %}p.{{ name }} is not distinct from g.{{ name }} and {% endfor %}true
+        on
+            true
+            {% for name in grouping %}
+            and p.{{ name }} is not distinct from g.{{ name }}
+            {% endfor %}
     where p.year = {{ year }} and p.id is not null
 )
 
@@ -32,9 +36,6 @@ select
     {% for ago in range(1, depth + 1) %}
     c.income_{{ ago }},
     {% endfor %}
-    t.id is not null as is_present,
-    c.id is null as is_new,
-    coalesce(c.was_alive, false) as was_alive,
-    coalesce(t.age <> c.expected_age, false) as age_slipped
+    c.previous_age
 from this_year as t
 full outer join {{ carried }} as c on t.id = c.id

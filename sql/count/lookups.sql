@@ -12,7 +12,7 @@ select
     died,
     group_number,
     ranking_group,
-    age_slipped,
+    coalesce(age - previous_age <> 1, false) as age_slipped,
     id in (select r.id from {{ revived }} as r) as after_death,
     {% if ready_classes %}
     {{ ready_classes[0] }} as lag_income,
@@ -25,4 +25,4 @@ select
     case when not died then {{ trailing_mean(delay - 1, average) }} end as lead_income
     {% endif %}
 from {{ history }}
-where is_present
+where group_number is not null

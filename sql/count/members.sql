@@ -19,7 +19,7 @@ from (
         died,
         group_number
     from {{ sample }}
-    where reason = 0
+    where reason = 0 and age between {{ first_age }} and {{ last_age }}
     union all
     select
         id,

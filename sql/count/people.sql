@@ -4,4 +4,7 @@
 select
     id,
     cast(row_number() over (order by {{ tie_key("id", seed) }}) - 1 as integer) as person
-from (select distinct id from {{ panel }} where id is not null) as ids
+from (
+    select distinct id from {{ panel }}
+    where id is not null
+) as ids

@@ -12,7 +12,8 @@ create or replace temp {{ step.kind }} {{ step.name }} as
 
 {% endfor %}
 -- Two rows for one person and year would multiply in the look-ups.
-select error('A person has more than one row in a year.')
+create or replace temp table no_duplicates as
+select error('A person has more than one row in a year.') as fault
 from panel
 where id is not null and year between {{ years[0] }} and {{ years[-1] }}
 group by id, year
@@ -31,7 +32,12 @@ create or replace temp table {{ step.table }} as select * from {{ step.name }} l
 {% endif %}
 {% endfor %}
 
-create or replace temp table yearly_counts as select 0 as year, * from counts() limit 0;
+create or replace temp table yearly_counts as
+select
+    0 as year,
+    *
+from counts()
+where false;
 {% for year in years %}
 
 -- {{ year }}{{ ", for look-ups only" if year not in counted }}
@@ -45,6 +51,13 @@ create or replace temp table expansion as select * from next_expansion();
 {% endfor %}
 
 -- Put the groups' values in place of their numbers, and add up the years.
+with labels as (
+    select distinct
+        {{ columns(groups) }}
+        group_number
+    from numbered_groups
+)
+
 select
     {{ columns(output_groups) }}
     age,
@@ -53,7 +66,6 @@ select
     lead_class,
     cast(sum(n) as bigint) as n
 from yearly_counts
-inner join (select distinct {{ columns(groups) }}group_number from numbered_groups) as labels
-    using (group_number)
+inner join labels using (group_number)
 group by all
 order by all;

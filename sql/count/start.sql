@@ -1,6 +1,6 @@
 {# The history before the first year: nobody.
    Reads:  panel (id)
-   Gives:  id, tie_key, age, died, is_present #}
+   Gives:  id, tie_key, age, died #}
 select
     id,
     cast(0 as bigint) as tie_key,
@@ -8,7 +8,6 @@ select
     income as income_{{ ago }},
     {% endfor %}
     cast(age as smallint) as age,
-    died,
-    false as is_present
+    died
 from {{ panel }}
 where false

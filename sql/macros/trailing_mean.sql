@@ -3,6 +3,6 @@
 {% if years == 1 -%}
 income_{{ ago }}
 {%- else -%}
-({% for back in range(ago, ago + years) %}income_{{ back }}{{ " + " if not loop.last }}{% endfor %}) / {{ years }}
+(income_{{ range(ago, ago + years) | join(" + income_") }}) / {{ years }}
 {%- endif %}
 {%- endmacro %}

@@ -69,6 +69,13 @@ def test_script_gives_the_same_counts_in_plain_duckdb(tmp_path, rows, options):
     assert as_counter(duckdb.connect().sql(script).to_arrow_table()) == expected
 
 
+def test_the_script_stops_on_duplicates(tmp_path):
+    pq.write_table(flat_panel([1, 2, 2]), tmp_path / "register.parquet")
+    script = lm.Register(tmp_path / "register.parquet").sql()
+    with pytest.raises(duckdb.Error, match="more than one row"):
+        duckdb.connect().sql(script)
+
+
 def test_tiny_panel_worked_by_hand():
     counts = lm.Register(TINY / "panel.csv").count(classes=2, ages=(40, 41))
     with (TINY / "counts.csv").open() as file:
