@@ -7,9 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from lifemob_duck.arguments import MAX_AGE
 from lifemob_duck.arrays import FloatArray, IntArray
 
 Keys: TypeAlias = NDArray[np.uint32]
+
+_AGES = MAX_AGE + 1
+_LARGE = 100_000
 
 
 @dataclass(frozen=True)
@@ -43,11 +47,22 @@ class Cells:
 
     @classmethod
     def merged(cls, parts: Sequence["Cells"]) -> "Cells":
-        """The sum of several tensors."""
+        """The sum of several tensors: an age at a time if large, to keep the sorts small."""
+        classes, per_age = parts[0].classes, parts[0].per_age
         if len(parts) == 1:
             return parts[0]
-        keys, n = (np.concatenate([getattr(p, name) for p in parts]) for name in ("keys", "n"))
-        return cls.summed(parts[0].classes, keys, n)
+        ages = range(0, _AGES, 1 if sum(len(p.keys) for p in parts) > _LARGE else _AGES)
+        edges = np.array([*ages, _AGES], np.uint32) * np.uint32(per_age)
+        cuts = [np.searchsorted(part.keys, edges)[1:-1] for part in parts]
+        keys = zip(*(np.split(p.keys, c) for p, c in zip(parts, cuts, strict=True)), strict=True)
+        n = zip(*(np.split(p.n, c) for p, c in zip(parts, cuts, strict=True)), strict=True)
+        sums = [
+            cls.summed(classes, np.concatenate(some), np.concatenate(counts))
+            for some, counts in zip(keys, n, strict=True)
+        ]
+        return cls(
+            classes, np.concatenate([s.keys for s in sums]), np.concatenate([s.n for s in sums])
+        )
 
     @property
     def per_age(self) -> int:

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from lifemob_duck.arguments import Span
+from lifemob_duck.arguments import MAX_AGE, Span
 from lifemob_duck.arrays import FloatArray
 from lifemob_duck.errors import LifemobError
 from lifemob_duck.lifetable.expectancy import truncation_warnings
 from lifemob_duck.lifetable.groups import Groups
 from lifemob_duck.lifetable.rates import RatesLike
 from lifemob_duck.lifetable.supplied import DeathRates, OldAgeRates
+from lifemob_duck.lifetable.tails import Tail
 from lifemob_duck.mobility import pairings
 from lifemob_duck.mobility.estimator import Design, Estimate, Estimator, Pairing
 from lifemob_duck.mobility.options import Options
@@ -83,6 +84,7 @@ def estimate_all(
     design = Design(schedules, options, last_counted, tuple(shares))
 
     main = [Pairing(lender, group, ages[0]) for group, lender in enumerate(lenders)]
+    _check_lenders(main, design, labels)
     year = _year_column(counts)
     change = _change(groups, year, options)
     wanted = [*main, *(p._replace(start=age) for p in main for age in options.start_ages)]
@@ -179,6 +181,9 @@ def _schedules(
     last = options.last_age
     if last is None:
         last = max(ages[1], supplied.last_age if supplied else 0)
+        if supplied and supplied.table.is_open.any() and options.tail == Tail():
+            # An open last age keeps its rate for as long as anyone lives.
+            last = MAX_AGE
     if last < max((ages[0], *options.start_ages)):
         raise LifemobError(f"The table ends at age {last}, before it starts. Raise --last-age.")
     return Schedules(
@@ -205,6 +210,19 @@ def _check_match(counts: Stored, other: Stored, ages: Span) -> None:
             f"--mobility-from was counted at ages {first} to {last}, which do not cover "
             f"{ages[0]} to {ages[1]}. Count both with the same --ages."
         )
+
+
+def _check_lenders(main: list[Pairing], design: Design, labels: list[str]) -> None:
+    """Borrowed moves must not stop at an age where the group's own would go on."""
+    common_from = design.options.tail.old_age_from or MAX_AGE + 1
+    for lender, group, start in main:
+        last = design.last_counted[lender]
+        if last < min(design.last_counted[group], common_from - 1):
+            raise LifemobError(
+                f"The counts that lend mobility{labels[lender]} end at age {last}, and those that "
+                f"take it{labels[group]} go on. Use --ages {start}:{last}, with --last-age and a "
+                "tail for later ages."
+            )
 
 
 def _year_column(counts: Stored) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lifemob_duck.arrays import BoolArray, FloatArray
+from lifemob_duck.arrays import FloatArray
 from lifemob_duck.lifetable import gaps
 from lifemob_duck.lifetable.groups import describe
 from lifemob_duck.mobility.estimation import Estimation
@@ -62,9 +62,7 @@ def _between(found: Estimation) -> tuple[str, str]:
     return low, high
 
 
-def _exhibits(
-    tables: Tables, paths: Sequence[Sequence[Paths]] | None, blank: BoolArray | bool = False
-) -> list[Exhibit]:
+def _exhibits(tables: Tables, paths: Sequence[Sequence[Paths]] | None) -> list[Exhibit]:
     found, options = tables.found, tables.options
     ends, start = (options.low, options.high), found.main[0].start
     low, high = _between(found)
@@ -96,7 +94,7 @@ def _exhibits(
         caption = "Death rate, chance of reaching the age, and mean class, by initial class."
         exhibits.append(Exhibit("projection", caption, tables.projection(paths)))
         caption = "Standard deviation of age at death, and mean years of life lost at death."
-        exhibits.append(Exhibit("variation", caption, tables.variation(paths, blank)))
+        exhibits.append(Exhibit("variation", caption, tables.variation(paths)))
     caption = "The stayer share, and the share of moves that had no observed history to follow."
     return [*exhibits, Exhibit("models", caption, tables.models())]
 
@@ -114,8 +112,8 @@ def _protected(
     from_age = [-np.inf if each.classes.any() else each.from_age for each in own]
     exposed = classes.any() or any(each.from_age < np.inf for each in exposures)
     values = np.where(classes, np.nan, found.values.round(DECIMALS) if exposed else found.values)
-    safe = Tables(replace(found, values=values))
-    remade = _exhibits(safe, paths, np.array([each.classes for each in own])[:, None, :])
+    withheld = np.array([each.classes for each in own])[:, None, :]
+    remade = _exhibits(Tables(replace(found, values=values), withheld), paths)
     protected = []
     for full, exhibit in zip(exhibits, remade, strict=True):
         table = exhibit.table

@@ -12,7 +12,7 @@ def rerank_map(held: FloatArray, share: FloatArray) -> FloatArray:
     and one that holds too little takes from those above. Lay the mass along a line, poorest
     first. By its turn, class o has drawn in everything up to the further of its own end and its
     target's end, and it passes on, well mixed, what lies beyond the target. So the whole walk is
-    the product of two matrices, with no loop.
+    the product of two matrices.
     """
     classes = len(held)
     ends = np.concatenate([[0.0], np.cumsum(held)])
@@ -30,7 +30,8 @@ def rerank_map(held: FloatArray, share: FloatArray) -> FloatArray:
     pool = reach[1:] - targets[:-1]
     passed = np.divide(reach[1:] - targets[1:], pool, out=np.zeros(classes), where=pool > 0)
     passed = np.clip(passed, 0.0, 1.0)
-    # carried[o, p]: the part of what joined class o that is still travelling at class p.
-    later = np.arange(classes) - np.arange(classes)[:, None]
-    carried = np.cumprod(np.where(later > 0, np.roll(passed, 1), 1.0), axis=1)
-    return np.asarray(drawn @ (carried * (later >= 0) * (1 - passed)))
+    # carried[p, o]: the part of what joined class o that is still travelling at class p.
+    carried = np.eye(classes)
+    for p in np.flatnonzero(passed[:-1]):
+        carried[p + 1, : p + 1] = carried[p, : p + 1] * passed[p]
+    return np.asarray((drawn @ carried.T) * (1 - passed))

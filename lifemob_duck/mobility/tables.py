@@ -27,9 +27,14 @@ COLUMNS = (
 
 @dataclass(frozen=True)
 class Tables:
-    """Whatever needs a life expectancy that is NaN in `found` is itself blank."""
+    """Whatever needs a life expectancy that is NaN in `found` is itself blank.
+
+    Least squares would skip one, which is right for an empty class and wrong for a withheld
+    one. `withheld[group, 1, class]` marks those.
+    """
 
     found: Estimation
+    withheld: BoolArray | None = None
 
     @property
     def options(self) -> Options:
@@ -46,7 +51,8 @@ class Tables:
         return self._tidy("gap", gaps.gap(self._own(), low, high))
 
     def slope(self, low: Percentiles, high: Percentiles) -> pa.Table:
-        return self._tidy("slope", gaps.slope(self._own(), low, high))
+        hidden = self._rests_on_withheld(gaps.ordered(low, high))
+        return self._tidy("slope", np.where(hidden, np.nan, gaps.slope(self._own(), low, high)))
 
     def difference(self, low: Percentiles, high: Percentiles) -> pa.Table:
         models = self.options.models
@@ -67,6 +73,7 @@ class Tables:
         gap = gaps.gap(self._own(), low, high)
         grid = np.full((len(gap), len(series), len(years), gap.shape[-1]), np.nan)
         grid[:, row, column] = gap
+        grid[:, row[(self._rests_on_withheld(low) | self._rests_on_withheld(high))[:, 0]]] = np.nan
         grid = grid.swapaxes(2, 3)
         slope, interval = intervals.trend(
             np.array(years), grid[0], grid[1:] if len(gap) > 1 else None
@@ -122,10 +129,8 @@ class Tables:
             for key, models in zip(groups.keys, paths, strict=True)
         )
 
-    def variation(
-        self, paths: Sequence[Sequence[Paths]], blank: BoolArray | bool = False
-    ) -> pa.Table:
-        """`blank[group, 1, class]` marks values to leave out."""
+    def variation(self, paths: Sequence[Sequence[Paths]]) -> pa.Table:
+        blank = False if self.withheld is None else self.withheld
         # Where a class has died out, no rate matters.
         rates = [np.array([np.where(m.survival == 0, 1, m.q) for m in models]) for models in paths]
         values = {
@@ -136,6 +141,12 @@ class Tables:
         }
         axes = {"model": self.options.models, "income_class": self.classes}
         return self.found.groups.tidy(axes, values)
+
+    def _rests_on_withheld(self, at: Percentiles) -> BoolArray:
+        """[group, 1]"""
+        if self.withheld is None:
+            return np.zeros((len(self.found.groups), 1), bool)
+        return gaps.level(self.withheld.astype(np.float64), at) > 0
 
     def _own(self) -> FloatArray:
         return self.found.of(self.found.main)

@@ -19,15 +19,16 @@ class Transitions:
         self.classes = classes = cells.classes
         positions, n = cells.at(age)
         pairs = classes * (classes + 1)
-        starts = np.searchsorted(
-            positions, np.arange(0, cells.per_age + 1, classes + 1, dtype=np.uint32)
-        )
+        edges = np.arange(0, cells.per_age + 1, classes + 1, dtype=np.uint32)
+        starts = np.searchsorted(positions, edges)
         # numpy divides by a constant far faster than it takes a remainder.
-        destinations = positions - positions // np.uint32(pairs) * np.uint32(pairs)
+        destinations = positions // np.uint32(pairs)
+        destinations *= np.uint32(pairs)
+        np.subtract(positions, destinations, out=destinations)
         weights = n.astype(np.float64)
         # A death has lead class 0, so it is the first cell of its history.
         first = np.minimum(starts[:-1], len(positions) - 1)
-        dead = positions[first] == np.arange(0, cells.per_age, classes + 1)
+        dead = positions[first] == edges[:-1]
         deaths = np.where(dead, weights[first], 0.0).reshape(classes, classes)
         weights[first[dead]] = 0.0
         # Rows are histories [lag, current]; columns are [current, lead].

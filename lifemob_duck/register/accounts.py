@@ -28,8 +28,8 @@ REASONS = {
 _NO_INCOME = (REASONS[7], REASONS[8], REASONS[9])
 _FAULTS = (NO_KEY, REASONS[1], REASONS[2], REASONS[3], REASONS[4])
 _ORDER = (NO_KEY, OTHER_YEARS, TOO_EARLY, *REASONS.values())
-# Above this share of deaths, losing those without income can matter to life expectancy.
-_LOST_DEATHS = 0.05
+# Above this share of deaths or of survivors, losing those without income can bias death rates.
+_LOST = 0.05
 
 
 class Accounts:
@@ -41,7 +41,8 @@ class Accounts:
         self.deaths: Counter[str] = Counter()
         self.deaths_by_year: dict[int, int] = {}
         self.ledger: dict[str, int] = {}
-        self.slipped = self.cells = self.thin_cells = 0
+        self.years_short_of_survivors: list[int] = []
+        self.undecided_deaths = self.slipped = self.cells = self.thin_cells = 0
 
     def add(self, item: str, rows: int, deaths: int = 0) -> None:
         self.rows[item] += rows
@@ -61,6 +62,13 @@ class Accounts:
             if reason == 0:
                 self.deaths_by_year[year] = row["deaths"]
                 self.slipped += row["slipped"]
+            self.undecided_deaths += row.get("undecided_deaths", 0)
+        # The dead need no lead income, so only survivors are lost for want of it.
+        survivors = Counter(
+            {row["reason"]: row["n"] - row["deaths"] for row in accounts.to_pylist()}
+        )
+        if self.deaths_by_year.get(year) and survivors[9] > _LOST * (survivors[0] + survivors[9]):
+            self.years_short_of_survivors.append(year)
 
     def close(self, counted: int, label: str) -> None:
         """Check that the rows add up, and that some are left."""
@@ -109,11 +117,23 @@ class Accounts:
                 f"Nobody at risk dies in {', '.join(empty)}. If deaths are not recorded then, "
                 "life expectancy is too high: leave those years out with --years."
             )
-        if self._lost_deaths() > _LOST_DEATHS * (deaths + self._lost_deaths()):
+        if self._lost_deaths() > _LOST * (deaths + self._lost_deaths()):
             notes.append(
                 f"Deaths not counted for want of earlier incomes: {self._lost_deaths():,}, against "
                 f"{deaths:,} counted. If income goes missing before death, life expectancy is "
                 "too high: try a longer --delay."
+            )
+        if years := self.years_short_of_survivors:
+            notes.append(
+                f"Many survivors have no lead income in {', '.join(map(str, years))}, and are "
+                "dropped while the dead are kept. Death rates are too high then. Add the missing "
+                f'incomes, or leave such years out with --years or --where "year <> {years[0]}".'
+            )
+        if self.undecided_deaths:
+            notes.append(
+                f"Deaths left out because --where is NULL for them: {self.undecided_deaths:,}. If "
+                "its columns are blank in the year of death, life expectancy is too high. Say what "
+                "a blank means, as in coalesce(column, 0)."
             )
         if self.slipped:
             notes.append(

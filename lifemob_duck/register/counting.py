@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lifemob_duck.arguments import MAX_AGE
 from lifemob_duck.arrays import IntArray
-from lifemob_duck.errors import LifemobError, warn
+from lifemob_duck.errors import LifemobError
 from lifemob_duck.lifetable.groups import Key
 from lifemob_duck.mobility.cells import Cells, Keys, cell_keys, run_starts
 from lifemob_duck.mobility.resampling import People
@@ -69,7 +69,7 @@ def count(pipeline: Pipeline, keep_people: bool) -> tuple[Stored, People | None]
         tuple(shares),
         pipeline.settings(),
         pipeline.accounts.table(deaths),
-        warn(pipeline.warnings()),
+        pipeline.warnings(),
     )
     if not keep_people:
         return stored, None
@@ -91,9 +91,9 @@ def stayer_share(same_percentile: int, same_class: int) -> float:
 
 
 def _add(parts: list[Cells], cells: Cells) -> None:
-    """Merge whenever the new parts outgrow the old, so memory follows the cells, not the years."""
+    """Merge when the new parts outgrow the old, so that memory follows the cells, not the years."""
     parts.append(cells)
-    if sum(len(part.keys) for part in parts[1:]) > len(parts[0].keys):
+    if sum(len(part.keys) for part in parts[1:]) > 2 * len(parts[0].keys):
         parts[:] = [Cells.merged(parts)]
 
 

@@ -99,6 +99,11 @@ def match_deaths(
     for row in totals:
         inside = row["year"] in (known if row["fate"] == "own_row" else observed)
         fates[row["fate"] if inside else "outside"] += row["n"]
+    if layout.ready and fates["added_row"]:
+        draft.refuse(
+            f"Deaths in {label} that have no row in their year: {fates['added_row']:,}. Ready-made "
+            "classes cannot be worked out for such a row. Add the rows, or rank an income instead."
+        )
     draft.notes += [words.format(fates[fate]) for fate, words in _LOST.items() if fates[fate]]
     draft.dropped[accounts.REASONS[1]] += sum(row["rows_after"] for row in totals)
     draft.ledger["register: added in the year of death"] = fates["added_row"]
@@ -168,10 +173,15 @@ def _account_for_records(
     dead, years_differ, details_differ = (
         sum(row[name] for row in totals) for name in ("n", "years_differ", "details_differ")
     )
+    unsure = records["unsure"]
     draft.ledger |= {
         "death records: read": records["n"],
         "death records: no id": records["without_id"],
-        "death records: no death": records["n"] - records["without_id"] - records["deaths"],
+        "death records: no death": records["n"]
+        - records["without_id"]
+        - records["deaths"]
+        - unsure,
+        **({"death records: death unknown": unsure} if unsure else {}),
         "death records: repeated": records["deaths"] - dead,
     }
     if years_differ > max(1, _MAX_CONFLICTS * dead):
@@ -183,6 +193,7 @@ def _account_for_records(
     notes = [
         (years_differ, f"People with more than one year of death in {label}", "The first is used"),
         (details_differ, f"Deaths with more than one cause or day in {label}", "Neither is used"),
+        (unsure, f"Rows of {label} with a date and an unknown death flag", "They count as alive"),
     ]
     if not own:
         notes += [

@@ -124,8 +124,8 @@ def _account_for_incomes(draft: Draft, label: str, rows: int, keyed: Mapping[int
     # The last year's incomes are never looked up.
     elif empty := [year for year in sorted(found)[:-1] if not found[year]]:
         draft.notes.append(
-            f"{label} has no incomes for {listed(empty)}, so nobody is at risk in the years that "
-            "look back to them. Check that no file is missing."
+            f"{label} has no incomes for {listed(empty)}, so no survivor is at risk in the years "
+            "that look back to them. Check that no file is missing."
         )
     if rows > linked:
         draft.notes.append(

@@ -10,26 +10,20 @@ from typing import Any, TypeVar
 import pyarrow as pa
 
 from lifemob_duck.arguments import MAX_GROUPS
-from lifemob_duck.errors import LifemobError
+from lifemob_duck.errors import LifemobError, warn
 from lifemob_duck.lifetable.groups import Groups, Key
 from lifemob_duck.progress import track
 from lifemob_duck.register import accounts
 from lifemob_duck.register.engine import DuckEngine, Engine
-from lifemob_duck.register.panel import (
-    CAUSE,
-    READY_CLASSES,
-    ROLES,
-    Layout,
-    Needs,
-    Panel,
-    open_panel,
-)
+from lifemob_duck.register.holes import group_columns, holes_for, role_of
+from lifemob_duck.register.layout import Layout, Needs
+from lifemob_duck.register.panel import Panel, open_panel
 from lifemob_duck.register.plan import MAX_YEARS, Plan
 from lifemob_duck.register.spark.choice import on_spark
-from lifemob_duck.register.steps import ONCE, Steps, Templates
+from lifemob_duck.register.steps import Steps, Templates
 from lifemob_duck.sources.parts import path_literal
 from lifemob_duck.sources.workspace import workspace
-from lifemob_duck.templating import identifier, literal
+from lifemob_duck.templating import literal
 
 T = TypeVar("T")
 
@@ -47,7 +41,7 @@ def open_pipeline(
     templates = Templates(plan.templates, plan.engine or "duckdb")
     needs = replace(
         needs or Needs(),
-        groups=_columns([*plan.groups, *plan.rank_within], layout),
+        groups=group_columns([*plan.groups, *plan.rank_within], layout),
         sql=[plan.where or ""],
         templates=list(templates.overrides.values()),
     )
@@ -82,12 +76,12 @@ class Pipeline:
                 "count/panel.sql could undo them. Define income with --income-sql instead."
             )
         for name in plan.groups:
-            if _role(name, layout) not in (None, "year"):
+            if role_of(name, layout) not in (None, "year"):
                 raise LifemobError(
-                    f'Cannot group by "{name}": it is the {_role(name, layout)} column. Group by '
+                    f'Cannot group by "{name}": it is the {role_of(name, layout)} column. Group by '
                     "columns such as sex, education, region or year."
                 )
-        self.steps = Steps(engine, templates, _holes(layout, plan, panel, transitions))
+        self.steps = Steps(engine, templates, holes_for(layout, plan, panel, transitions))
         engine.define("source", panel.select, f"reading {panel.label}", store=False)
         self.steps.view("panel")
         self._refuse_many_groups(self.steps.value("early_groups"))
@@ -175,7 +169,7 @@ class Pipeline:
                 raise
 
     def is_year(self, name: str) -> bool:
-        return _role(name, self.layout) == "year"
+        return role_of(name, self.layout) == "year"
 
     def key(self, group_number: int, year: int) -> Key:
         """The values of the plan's groups that a group number stands for in a year."""
@@ -196,8 +190,9 @@ class Pipeline:
         settings["years"] = (self.counted[0], self.counted[-1])
         return {k: list(v) if isinstance(v, tuple) else v for k, v in settings.items()}
 
-    def warnings(self) -> list[str]:
-        return [*self.panel.warnings, *self.accounts.warnings(self.plan.classes)]
+    def warnings(self) -> tuple[str, ...]:
+        """Issue the count's warnings, and give them after those already issued in reading."""
+        return (*self.panel.warnings, *warn(self.accounts.warnings(self.plan.classes)))
 
     def _book(self, year: int, reasons: pa.Table, cells: pa.Table, collected: T) -> T:
         self.accounts.add_year(year, reasons)
@@ -240,7 +235,9 @@ class Pipeline:
 
     def _refuse_many_groups(self, count: float) -> None:
         if count > MAX_GROUPS:
-            names = ", ".join(_columns([*self.plan.groups, *self.plan.rank_within], self.layout))
+            names = ", ".join(
+                group_columns([*self.plan.groups, *self.plan.rank_within], self.layout)
+            )
             raise LifemobError(
                 f"Grouping by {names} makes more than {MAX_GROUPS:,} groups. Group by columns "
                 "with few values, such as sex, education or region."
@@ -263,54 +260,3 @@ def _classify(
     if store:
         steps.engine.drop(steps.name("classified"))
     return result
-
-
-def _role(name: str, layout: Layout) -> str | None:
-    """The part that a group column plays already. "year" and "age" always mean those."""
-    folded = name.strip().casefold()
-    if folded in ("year", "age"):
-        return folded
-    return next((role for role in ROLES if layout.column(role).casefold() == folded), None)
-
-
-def _columns(names: Sequence[str], layout: Layout) -> list[str]:
-    """The names that are further columns, each once."""
-    distinct: dict[str, str] = {}
-    for name in names:
-        distinct.setdefault(name.strip().casefold(), name)
-    return [name for name in distinct.values() if not _role(name, layout)]
-
-
-def _holes(layout: Layout, plan: Plan, panel: Panel, transitions: bool) -> dict[str, object]:
-    def quoted(names: Sequence[str]) -> list[str]:
-        return [identifier(name) for name in _columns(names, layout)]
-
-    within = {_role(name, layout) for name in plan.rank_within}
-    if within - {None, "age", "year"}:
-        raise LifemobError("--rank-within takes age, year and group columns such as region.")
-    return {
-        **{step: step for step in ONCE},
-        "kept": [identifier(name) for name in panel.kept],
-        "looked_at": [identifier(name) for name in panel.carried],
-        "groups": quoted(plan.groups),
-        "ranked_apart": quoted([*plan.strata, *plan.rank_within]),
-        "grouping": quoted([*plan.groups, *plan.rank_within]),
-        "group_limit": MAX_GROUPS + 1,
-        # One integer with a narrow range sorts fastest.
-        "cell": f"cast(ranking_group as integer) * {plan.ages[1] - plan.ages[0] + 1}"
-        + (" + age" if "age" in within else ""),
-        "income": _fragment(layout.income_sql or "income"),
-        "where": _fragment(plan.where or "true"),
-        "cause": CAUSE if CAUSE in panel.kept else "cast(null as varchar)",
-        "ready_classes": list(READY_CLASSES.values()) if layout.ready else [],
-        "transitions": transitions,
-        "roles": ["lag", "lead", "current"] if transitions else ["current"],
-        "first_age": plan.ages[0],
-        "last_age": plan.ages[1],
-        **{name: getattr(plan, name) for name in ("classes", "delay", "average", "depth", "seed")},
-    }
-
-
-def _fragment(sql: str) -> str:
-    """The user's SQL, kept from commenting out what follows it."""
-    return sql + "\n" if "--" in sql else sql

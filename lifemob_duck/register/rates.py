@@ -7,7 +7,6 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lifemob_duck.errors import warn
 from lifemob_duck.lifetable.groups import refuse_collisions
 from lifemob_duck.register.panel import CAUSE
 from lifemob_duck.register.pipeline import Pipeline
@@ -60,5 +59,5 @@ def count_rates(pipeline: Pipeline) -> RegisterRates:
         table.sort_by(order),
         pipeline.accounts.table(pc.sum(table["deaths"]).as_py()),
         pipeline.settings(),
-        warn(pipeline.warnings()),
+        pipeline.warnings(),
     )

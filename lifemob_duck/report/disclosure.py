@@ -72,6 +72,10 @@ def protect_sample(table: pa.Table, min_count: int | None) -> tuple[pa.Table, tu
             within["all groups"][row["item"]] += row["rows"]
     small = {row["item"] for row in rows if 0 < (row["rows"] or 0) < min_count}
     hidden = small.union(*(_revealing(counts, small, min_count) for counts in within.values()))
+    if "read" in hidden:
+        # The accounts of linked sources ("register: read" and so on) add up to it in other ways.
+        items = {row["item"] for row in rows}
+        hidden |= {item for item in items if ": " in item and not item.startswith("dropped")}
     mask = np.array([bool(row["rows"]) and row["item"] in hidden for row in rows], dtype=np.bool_)
     note = (
         f"Sample: counts from 1 to {min_count - 1}, and other counts from which they could be "

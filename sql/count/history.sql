@@ -1,6 +1,6 @@
 {# One row a person: this year's record beside the incomes of earlier calendar years.
    The join is full so that someone who is away this year keeps their earlier incomes; they
-   have no group_number. Storing this table is a third of all the work, so it is kept narrow.
+   have no group_number. Each stored column costs time, so there are few.
    Reads:  panel (id, year, age, income, died), numbered_groups, carried
    Gives:  id, tie_key, age, died, group_number, ranking_group, income_0, previous_age #}
 with this_year as (

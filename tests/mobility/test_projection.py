@@ -276,6 +276,13 @@ def test_swapped_mobility_must_match_in_classes_and_ages(counts, n):
         counts.project(mobility_from=counts_of(n[:, :4, :4, :5]))
     with pytest.raises(lm.LifemobError, match="same --ages"):
         counts.project(mobility_from=counts_of(n[:4]))
+    with pytest.raises(lm.LifemobError, match="end at age 43"):
+        counts.project(mobility_from=counts_of(n[:4], last_age=47))
+
+
+def test_an_open_age_in_supplied_rates_keeps_its_rate(counts):
+    rates = pa.table({"income_class": range(1, 6), "age": ["40+"] * 5, "q": [0.2] * 5})
+    assert years(counts.project("markov2", death_rates=rates)) == pytest.approx([44] * 5)
 
 
 def test_mobility_alone_needs_supplied_rates(n):

@@ -96,6 +96,18 @@ def test_a_class_of_few_people_and_its_gap_are_withheld(tmp_path, lifemob):
     assert {(row["gap"], row["withheld"]) for row in tables["gaps"]} == {("", "true")}
 
 
+def test_a_slope_or_trend_that_needs_a_withheld_value_is_withheld(tmp_path):
+    full = np.random.default_rng(0).integers(8, 40, (AGES, 5, 5, 6))
+    by_year = {year: full.copy() for year in range(2000, 2004)}
+    for year, income_class in ((2001, 0), (2002, 2)):
+        by_year[year][0, :, income_class] = 0
+        by_year[year][0, 0, income_class, 1] = 3
+    counts_of(by_year, by="year").project("static").save(tmp_path / "out", min_count=5)
+    for name, expected in (("slopes", ["false", "true", "true", "false"]), ("trends", ["true"])):
+        with (tmp_path / "out" / f"{name}.csv").open() as file:
+            assert [row["withheld"] for row in csv.DictReader(file)] == expected
+
+
 def test_a_short_table_hides_nothing_so_it_is_withheld_whole(tmp_path):
     tables = saved(tensor(1, 2)[:3], tmp_path / "out", 5)
     assert {row["life_expectancy"] for row in tables["life_expectancy"]} == {""}

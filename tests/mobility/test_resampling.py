@@ -8,6 +8,17 @@ from lifemob_duck.mobility.cells import Cells
 from lifemob_duck.mobility.resampling import People, replicate
 
 
+@pytest.mark.parametrize("size", [10, 200_000])
+def test_merged_cells_add_up_without_overflow(size):
+    rng = np.random.default_rng(size)
+    keys = rng.integers(0, 151 * 10 * 10 * 11, (3, size)).astype(np.uint32)
+    n = rng.integers(1, 250, keys.shape)
+    merged = Cells.merged([Cells.summed(10, *part) for part in zip(keys, n, strict=True)])
+    expected = np.bincount(keys.ravel(), n.ravel())
+    assert merged.keys.tolist() == np.flatnonzero(expected).tolist()
+    assert merged.n.tolist() == expected[expected > 0].tolist()
+
+
 def test_a_person_has_one_weight_in_every_cell_and_group():
     rng = np.random.default_rng(0)
     n = rng.integers(1, 4, 70_000).astype(np.uint8)

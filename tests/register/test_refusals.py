@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import lifemob_duck as lm
+from lifemob_duck.report.disclosure import protect_sample
 
 SECRET_ID, SECRET_INCOME = 7707770, 987654
 
@@ -107,6 +108,34 @@ def test_years_without_deaths_and_slipping_ages_are_reported():
     assert "Nobody at risk dies in 2003." in messages
     assert "from the year before: 1." in messages
     assert "fewer people than the 2 classes: 1 of 3" in messages
+
+
+def test_losing_survivors_or_deaths_alone_is_reported():
+    without_2003 = [row for row in rows() if row["year"] != 2003]
+    with pytest.warns(lm.LifemobWarning, match="survivors have no lead income in 2004"):
+        lm.Register(pa.Table.from_pylist(without_2003)).count(classes=2)
+    with pytest.warns(lm.LifemobWarning, match="--where is NULL for them: 1"):
+        lm.Register(pa.Table.from_pylist(changed(4, sex=None))).count(where="sex <> 'X'")
+
+
+def test_linked_deaths_that_cannot_be_used_are_never_silent(tmp_path):
+    alive = pa.Table.from_pylist([row | {"c": 1} for row in rows() if not row["died"]])
+    alive = alive.drop_columns("died")
+    exits = {"id": [SECRET_ID + n for n in range(3)], "left": [2004] * 3, "died": [1, None, 0]}
+    deaths = lm.Deaths(pa.table(exits), died_on="left")
+    with pytest.warns(lm.LifemobWarning, match="unknown death flag: 1"):
+        counts = lm.Register(alive, deaths=deaths).count(classes=2)
+    assert {"item": "death records: death unknown", "rows": 1} in counts.sample().to_pylist()
+    ready = lm.Register(alive, deaths=deaths, lag_class="c", income_class="c", lead_class="c")
+    with pytest.raises(lm.LifemobError, match="Ready-made classes cannot"):
+        ready.count()
+
+
+def test_linked_accounts_do_not_give_a_withheld_total_away():
+    items = {"read": 1000, "dropped: no age": 2, "dropped: outside the ages": 398, "at risk": 600}
+    items |= {"register: read": 930, "register: added in the year of death": 70}
+    table, _ = protect_sample(pa.table({"item": list(items), "rows": list(items.values())}), 5)
+    assert table["rows"].to_pylist() == [None, None, 398, 600, None, None]
 
 
 def templates(tmp_path, name, text):

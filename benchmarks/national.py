@@ -1,0 +1,98 @@
+"""Time a national register side by side with hand-written pipelines. Run it on a quiet machine.
+
+At full size it needs about 12 GB of memory, 10 GB of disk and half an hour. Linux or macOS.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+# Engines break ties differently, which cannot change the size of a class or the deaths at an age.
+MARGINS = """
+    select cast(sex as varchar), age, lead_class, null, sum(n) from read_parquet($1) group by all
+    union all
+    select cast(sex as varchar), age, null, income_class, sum(n) from read_parquet($1) group by all
+    order by all
+"""
+
+
+def measure(*arguments):
+    """Seconds and peak gigabytes of a Python process of its own."""
+    start = time.perf_counter()
+    with tempfile.TemporaryFile("w+") as log:
+        child = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=log, stderr=log)
+        _, status, usage = os.wait4(child.pid, 0)
+        if status:
+            log.seek(0)
+            sys.exit(log.read())
+    unit = 1 if sys.platform == "darwin" else 1024
+    return time.perf_counter() - start, usage.ru_maxrss * unit / 1e9
+
+
+def cases(folder):
+    yearly = folder / "yearly"
+
+    def ours(source, *options, command="estimate", out="result"):
+        options += ("--strata", "sex", "--out", folder / out, "--overwrite")
+        return ("-m", "lifemob_duck", command, source, *options)
+
+    def peer(name):
+        return (HERE / "peers.py", name, yearly, folder / f"{name}.parquet")
+
+    return {
+        "estimate": ours(yearly),
+        "polars": peer("polars"),
+        "duckdb": peer("duckdb"),
+        "rank_once": peer("rank_once"),
+        "count": ours(yearly, command="count", out="count.parquet"),
+        "memory_1GB": ours(yearly, "--memory", "1GB"),
+        "ten_years": ours(yearly, "--years", "2011:2020"),
+        "tenth": ours(folder / "tenth"),
+        "by_person": ours(folder / "by_person.parquet"),
+        "text_ids": ours(folder / "text_ids"),
+        "by_year": ours(yearly, "--by", "year"),
+        "bootstrap_100": ours(yearly, "--bootstrap", "100"),
+    }
+
+
+def check_same_people(folder, names):
+    import duckdb
+
+    margins = [duckdb.execute(MARGINS, [str(folder / f"{n}.parquet")]).fetchall() for n in names]
+    assert all(each == margins[0] for each in margins), f"{names} count different people"
+    at_risk = sum(row[-1] for row in margins[0]) // 2
+    ((rows,),) = duckdb.read_parquet(str(folder / "yearly" / "*.parquet")).count("*").fetchall()
+    print(f"{', '.join(names)} agree: {at_risk:,} of {rows:,} rows at risk.")
+
+
+def run(folder, rows, only):
+    if not (folder / "ready").exists() or (folder / "ready").read_text() != str(rows):
+        measure(HERE / "registers.py", folder, rows)
+    print(f"{'case':14} {'seconds':>8} {'/ estimate':>11} {'peak GB':>8}")
+    times = {}
+    for name, arguments in cases(folder).items():
+        if name == "estimate" or not only or name in only:
+            times[name], peak = measure(*arguments)
+            ratio = times[name] / times["estimate"]
+            print(f"{name:14} {times[name]:8.1f} {ratio:11.2f} {peak:8.2f}", flush=True)
+    if "count" in times:
+        tensor = [sys.executable, HERE / "full_tensor.py", folder / "count.parquet"]
+        subprocess.run(tensor, check=True)
+        check_same_people(folder, [name for name in ("count", "polars", "duckdb") if name in times])
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=95_000_000)
+    parser.add_argument("--folder", type=Path, help="keep the registers here for another run")
+    parser.add_argument("--only", nargs="+", choices=list(cases(Path())), help="run these cases")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        where = options.folder or Path(scratch)
+        where.mkdir(parents=True, exist_ok=True)
+        run(where, options.rows, options.only)
