@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Mapping
 from dataclasses import replace
 
 from lifemob_duck.decomposition.analysis import decompose
@@ -40,10 +41,21 @@ def demo(
         }
         for name, result in results.items():
             release = result._release(None)
-            settings = {**release.settings, "source": "the simulated register"}
+            settings = _relocated(release.settings, str(folder), os.fspath(out))
             labelled = replace(release, notice=NOTICE, settings=settings)
             write_folder(labelled, folder / name, False, formats(None))
         write_index(
             folder / "index.html", results, title="A tour of lifemob-duck", introduction=NOTICE
         )
     return results
+
+
+def _relocated(settings: Mapping[str, object], old: str, new: str) -> dict[str, object]:
+    """The settings, naming the register where it will be once the folder is in place."""
+
+    def moved(value: object) -> object:
+        if isinstance(value, Mapping):
+            return _relocated(value, old, new)
+        return value.replace(old, new) if isinstance(value, str) else value
+
+    return {name: moved(value) for name, value in settings.items()}
