@@ -34,7 +34,9 @@ def demo(
         rates = register.rates(classes=3, cause=True)
         results: dict[str, Result] = {
             "mobility": estimate(register, classes=10, strata="sex", seed=seed),
-            "decomposition": decompose(rates, low=1, high=3, gompertz=(40, 90), gompertz_from=40),
+            "decomposition": decompose(
+                rates, low=1, high=3, gompertz=(40, 90), gompertz_from=40, trend=True
+            ),
             "hazard": hazard(
                 register, covariate="sex", model=["gompertz", "gamma"], where="income > 0"
             ),
