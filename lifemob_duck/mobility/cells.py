@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from lifemob_duck.arguments import MAX_AGE
+from lifemob_duck.arguments import MAX_AGE, Span
 from lifemob_duck.arrays import FloatArray, IntArray
 
 Keys: TypeAlias = NDArray[np.uint32]
@@ -95,6 +95,11 @@ class Cells:
         rest, current = np.divmod(rest, self.classes)
         age, lag = np.divmod(rest, self.classes)
         return age, lag + 1, current + 1, lead
+
+
+def axis_limits(classes: int) -> tuple[Span, ...]:
+    """The lowest and highest value of each of `Cells.axes`."""
+    return (0, MAX_AGE), (1, classes), (1, classes), (0, classes)
 
 
 def cell_keys(

@@ -13,7 +13,7 @@ import numpy as np
 from lifemob_duck.arrays import BoolArray, FloatArray
 from lifemob_duck.mobility.estimation import Estimation
 from lifemob_duck.mobility.estimator import Pairing
-from lifemob_duck.report.disclosure import thin
+from lifemob_duck.report.disclosure import thin, thin_split
 
 COVER_AGES = 5
 DECIMALS = 2
@@ -42,12 +42,14 @@ def exposure(found: Estimation, pairing: Pairing, min_count: int) -> Exposure:
         people, deaths = schedule.at_risk, _deaths(schedule.given, schedule.at_risk)
         # A line gives a rate away only when the other rates behind it are published as they are.
         open_to_view = direct | (fitted & (fitted & direct).any())
-        risky |= open_to_view & _few(people, deaths, min_count).any(axis=0)
+        risky |= open_to_view & thin_split(people, deaths, min_count).any(axis=0)
         for used in (direct | fitted, fitted):
-            classes |= _few(people[:, used].sum(axis=1), deaths[:, used].sum(axis=1), min_count)
+            classes |= thin_split(
+                people[:, used].sum(axis=1), deaths[:, used].sum(axis=1), min_count
+            )
     if schedule.common is not None and schedule.common_at_risk is not None:
         people = schedule.common_at_risk
-        few = _few(people, _deaths(schedule.common, people), min_count)[0]
+        few = thin_split(people, _deaths(schedule.common, people), min_count)[0]
         risky |= tail.common(ages) & few
     risky &= in_table | fitted
     if not risky.any():
@@ -59,7 +61,3 @@ def exposure(found: Estimation, pairing: Pairing, min_count: int) -> Exposure:
 
 def _deaths(q: FloatArray, people: FloatArray) -> FloatArray:
     return np.asarray(np.round(np.nan_to_num(q) * people, 6))
-
-
-def _few(people: FloatArray, deaths: FloatArray, min_count: int) -> BoolArray:
-    return thin(people, min_count) | thin(deaths, min_count) | thin(people - deaths, min_count)

@@ -17,7 +17,7 @@ from lifemob_duck.mobility.projection import Paths
 from lifemob_duck.mobility.protection import COVER_AGES, DECIMALS, Exposure, exposure
 from lifemob_duck.mobility.tables import Tables
 from lifemob_duck.report import mobility_figures as figures
-from lifemob_duck.report.disclosure import complement, protect_sample, withhold
+from lifemob_duck.report.disclosure import complement, protect_sample, rounded, withhold
 from lifemob_duck.report.publication import KREINER, Chart, Exhibit, Publication
 
 _WORDS = {
@@ -124,7 +124,7 @@ def _protected(
         else:
             table = _marked(full.table, table, found.groups.names)
             if exhibit.name == "models" or (exposed and exhibit.name == "variation"):
-                table = _rounded(table, found.groups.names)
+                table = rounded(table, dict.fromkeys(_numbers(table, found.groups.names), DECIMALS))
         protected.append(replace(exhibit, table=table))
     few = f"1 to {min_count - 1} people, deaths or survivors"
     notes = [
@@ -151,15 +151,6 @@ def _marked(full: pa.Table, safe: pa.Table, groups: Sequence[str]) -> pa.Table:
     columns = _numbers(full, groups)
     gone = pc.and_(pc.is_null(safe[columns[0]]), pc.is_valid(full[columns[0]]))
     return withhold(safe, np.asarray(gone), columns)
-
-
-def _rounded(table: pa.Table, groups: Sequence[str]) -> pa.Table:
-    for name in _numbers(table, groups):
-        position = table.column_names.index(name)
-        # Arrow's own rounding leaves the last bits of a value that is nearly round.
-        values = np.asarray(table[name], dtype=np.float64).round(DECIMALS)
-        table = table.set_column(position, name, pa.array(values, mask=np.isnan(values)))
-    return table
 
 
 def _transitions(found: Estimation, min_count: int | None) -> tuple[pa.Table, tuple[str, ...]]:

@@ -8,11 +8,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from lifemob_duck.arguments import MAX_AGE
 from lifemob_duck.arrays import IntArray
 from lifemob_duck.errors import LifemobError
 from lifemob_duck.lifetable.groups import Key
-from lifemob_duck.mobility.cells import Cells, Keys, cell_keys, run_starts
+from lifemob_duck.mobility.cells import Cells, Keys, axis_limits, cell_keys, run_starts
 from lifemob_duck.mobility.resampling import People
 from lifemob_duck.register.counts_file import AXES, Stored
 from lifemob_duck.register.pipeline import Pipeline
@@ -138,8 +137,7 @@ def _by_group(number: IntArray) -> Iterator[tuple[int, IntArray]]:
 
 def _keys(table: pa.Table, classes: int) -> Keys:
     axes = [_column(table, name) for name in AXES]
-    limits = ((0, MAX_AGE), (1, classes), (1, classes), (0, classes))
-    for name, values, (low, high) in zip(AXES, axes, limits, strict=True):
+    for name, values, (low, high) in zip(AXES, axes, axis_limits(classes), strict=True):
         if len(values) and not low <= values.min() <= values.max() <= high:
             raise LifemobError(
                 f'Step "counts" gave a value of {name} outside {low} to {high}. Correct your '

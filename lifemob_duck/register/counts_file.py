@@ -15,10 +15,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lifemob_duck.arguments import MAX_AGE
 from lifemob_duck.errors import LifemobError
 from lifemob_duck.lifetable.groups import Groups, Key, canonical
-from lifemob_duck.mobility.cells import Cells, cell_keys
+from lifemob_duck.mobility.cells import Cells, axis_limits, cell_keys
 from lifemob_duck.register.plan import MAX_CLASSES
 from lifemob_duck.report.atomic import check_free, new_file
 
@@ -128,7 +127,7 @@ def read(path: str | os.PathLike[str]) -> Stored:
 def _read_version_1(file: pq.ParquetFile, about: dict[str, Any]) -> Stored:
     settings = about["settings"]
     classes, names = settings["classes"], [*settings["strata"], *settings["by"]]
-    limits = ((0, MAX_AGE), (1, classes), (1, classes), (0, classes), (1, 2**32 - 1))
+    limits = (*axis_limits(classes), (1, 2**32 - 1))
     parts: dict[Key, list[Cells]] = defaultdict(list)
     for key, batch in _by_group(file, names):
         *axes, n = columns = [np.asarray(batch[name]) for name in (*AXES, "n")]

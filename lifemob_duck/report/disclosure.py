@@ -1,7 +1,7 @@
 """Disclosure control: find counts from 1 to N − 1, and blank them and what would give them away."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +19,22 @@ def thin(counts: ArrayLike, min_count: int | None) -> BoolArray:
     """Where a count is above 0 and below min_count. Nowhere, without a min_count."""
     values = np.asarray(counts, dtype=np.float64)
     return (values > 0) & (values < (min_count or 0))
+
+
+def thin_split(people: ArrayLike, some: ArrayLike, min_count: int | None) -> BoolArray:
+    """Where the people, some of them (such as the dead), or the rest are thin."""
+    rest = np.subtract(people, some)
+    return thin(people, min_count) | thin(some, min_count) | thin(rest, min_count)
+
+
+def rounded(table: pa.Table, decimals: Mapping[str, int]) -> pa.Table:
+    """The table with those of its columns that `decimals` names rounded."""
+    for position, name in enumerate(table.column_names):
+        if name in decimals:
+            # Arrow's round keeps the last bits of a value that is nearly round, and they can tell.
+            values = np.asarray(table[name], dtype=np.float64).round(decimals[name]) + 0.0
+            table = table.set_column(position, name, pa.array(values, mask=np.isnan(values)))
+    return table
 
 
 def withhold(table: pa.Table, rows: BoolArray, columns: Iterable[str]) -> pa.Table:

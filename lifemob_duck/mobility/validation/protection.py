@@ -19,7 +19,7 @@ from lifemob_duck.mobility.validation.comparison import Comparison
 from lifemob_duck.mobility.validation.errors import band_starts
 from lifemob_duck.mobility.validation.tables import Tables
 from lifemob_duck.register.cohort_accounts import LOST
-from lifemob_duck.report.disclosure import protect_sample, thin, withhold
+from lifemob_duck.report.disclosure import protect_sample, rounded, thin, thin_split, withhold
 
 _DECIMALS = {
     "q": 4, "survival": 4, "mortality": 4, "mortality_error": 4, "share": 3, "correlation": 3,
@@ -75,7 +75,7 @@ def protect(
     ]
     withheld = tuple(note for applies, note in notes if applies)
     if withheld:
-        safe = Tables(*(_rounded(getattr(safe, field.name)) for field in fields(Tables)))
+        safe = Tables(*(rounded(getattr(safe, field.name), _DECIMALS) for field in fields(Tables)))
         withheld += ("Further digits of the figures that are shown.",)
     sample, note = _sample(sample, bool(band_span.any()), min_count)
     return safe, sample, withheld + note
@@ -93,7 +93,7 @@ def _exposed(comparison: Comparison, bands: int, min_count: int) -> tuple[BoolAr
     whole = by_age[:, 0] | by_age[:, -1]
     for counts in ((observed.people, observed.deaths), (comparison.at_risk, comparison.deaths)):
         people, deaths = map(banded, counts)
-        by_age |= _few(people, deaths, min_count).any(axis=1)
+        by_age |= thin_split(people, deaths, min_count).any(axis=1)
         totals = [people[..., 0], deaths[..., :-1].sum(axis=-1), people[..., -1]]
         whole |= thin(totals, min_count).any(axis=(0, 2))
     some_age = by_age.any(axis=1)
@@ -103,14 +103,10 @@ def _exposed(comparison: Comparison, bands: int, min_count: int) -> tuple[BoolAr
     return np.isin(stratum, stratum[some_age]), np.isin(stratum, stratum[whole])
 
 
-def _few(people: FloatArray, some: FloatArray, min_count: int) -> BoolArray:
-    return np.asarray(thin([people, some, people - some], min_count).any(axis=0))
-
-
 def _few_moves(people: FloatArray, moved: FloatArray, min_count: int) -> BoolArray:
     """[group, age]: a mean class tells how many moved, if few did or there are only two places."""
     if people.shape[1] == 2:
-        return np.asarray(_few(people, moved, min_count).any(axis=1))
+        return np.asarray(thin_split(people, moved, min_count).any(axis=1))
     return np.asarray(thin([people, moved], min_count).any(axis=(0, 2)))
 
 
@@ -121,21 +117,12 @@ def _few_movers(comparison: Comparison, min_count: int) -> BoolArray:
     entered = np.add.reduceat(cohorts.observed.people[..., 0], starts, axis=1)[:, [0, -1]]
     people, deaths = cohorts.movers.people, cohorts.movers.deaths
     earlier = thin(entered - people.sum(axis=-1), min_count)
-    return np.asarray(earlier | _few(people, deaths, min_count).any(axis=-1))
+    return np.asarray(earlier | thin_split(people, deaths, min_count).any(axis=-1))
 
 
 def _hide(table: pa.Table, mask: BoolArray, columns: Sequence[str]) -> pa.Table:
     """mask[group, position] repeats over each group's rows."""
     return withhold(table, np.tile(mask, table.num_rows // mask.size).ravel(), columns)
-
-
-def _rounded(table: pa.Table) -> pa.Table:
-    for position, name in enumerate(table.column_names):
-        if name in _DECIMALS:
-            # Arrow's round keeps the last bits of a value that is nearly round, and they can tell.
-            values = np.asarray(table[name], dtype=np.float64).round(_DECIMALS[name]) + 0.0
-            table = table.set_column(position, name, pa.array(values, mask=np.isnan(values)))
-    return table
 
 
 def _sample(sample: pa.Table, totals: bool, min_count: int) -> tuple[pa.Table, tuple[str, ...]]:
