@@ -57,6 +57,12 @@ def _from_text(cells: Cells, numeric: Sequence[Cells]) -> str:
     sql, written = rules("id"), cells.column.written
     value = cells.text(MISSING_TEXT) if written else cells.text()
     if not written and not numeric:
+        if cells.part.parquet and cells.column.type == "VARCHAR":
+            # One look at a large file spares tidying every id each time that it is read.
+            stored = cells.column.sql
+            spaces, marks = cells.count(sql.maybe_padded(stored), sql.has_decimal_mark(stored))
+            if not marks:
+                return value if spaces else stored
         return str(sql.canonical(value, exponents=False))
     rounded, padded, floats = cells.count(
         sql.rounded(value), rules("text").zero_padded(value), sql.like_float(value)

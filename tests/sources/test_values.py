@@ -178,3 +178,18 @@ def test_date_format_settles_day_and_month(cells, read):
     for pattern, day in (("%d/%m/%Y", date(2024, 2, 1)), ("%m/%d/%Y", date(2024, 1, 2))):
         assert read(cells("01/02/2024", date_format=pattern), x="DATE")["x"] == [day]
     assert read(cells("2024-01-02", date_format="%d/%m/%Y"), x="YEAR")["x"] == [2024]
+
+
+SPACES = st.sampled_from(["", "", "", " ", "\u00a0", "\u2003"])
+
+
+@given(
+    before=SPACES,
+    person=st.sampled_from(["17", "007", "DK 17", "Ø17", "1.5", ""]),
+    zeros=st.sampled_from(["", "", ".0", ",00"]),
+    after=SPACES,
+)
+def test_one_untidy_id_in_one_parquet_file_is_tidied(read, write, before, person, zeros, after):
+    untidy = before + person + (zeros if person.isdigit() else "") + after
+    files = [write("a.parquet", x=["A1", None]), write("b.parquet", x=["B2", untidy])]
+    assert read(files, x="ID")["x"] == ["A1", None, "B2", person or None]

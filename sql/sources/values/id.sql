@@ -14,6 +14,16 @@ case
     end
 {%- endmacro %}
 
+{# Quick tests: an id that fails the first has nothing to trim, and one that fails the second
+   is canonical once trimmed. #}
+{% macro maybe_padded(value) -%}
+{{ value }} < '!' or suffix({{ value }}, ' ') or strlen({{ value }}) <> length({{ value }})
+{%- endmacro %}
+
+{% macro has_decimal_mark(value) -%}
+contains({{ value }}, '.') or contains({{ value }}, ',')
+{%- endmacro %}
+
 {% macro like_float(value) -%}
 regexp_full_match({{ value }}, '-?\d+[.,e].*')
 {%- endmacro %}
