@@ -45,19 +45,21 @@ def carry_everything(cells):
     return 40 + years / start
 
 
-def best_of_three(work):
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        result = work()
-        times.append(time.perf_counter() - start)
-    return min(times), result
+def timed(work, times):
+    start = time.perf_counter()
+    result = work()
+    times.append(time.perf_counter() - start)
+    return result
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lm.LifemobWarning)
     counts = lm.load_counts(sys.argv[1])
-    ours, found = best_of_three(lambda: counts.project("mover_stayer").life_expectancy())
-    full, expected = best_of_three(lambda: [carry_everything(c) for c in counts._stored.cells])
+    ours, full = [], []
+    # In turns, so that a slow spell of the machine hits both.
+    for _ in range(5):
+        found = timed(lambda: counts.project("mover_stayer").life_expectancy(), ours)
+        expected = timed(lambda: [carry_everything(c) for c in counts._stored.cells], full)
+    ours, full = min(ours), min(full)
     np.testing.assert_allclose(found["life_expectancy"], np.concatenate(expected), rtol=1e-10)
     print(f"From loaded counts: {ours:.2f} s; full tensor {full:.2f} s, {full / ours:.1f} times.")

@@ -51,6 +51,7 @@ def estimate(
     if isinstance(source, Counts):
         _refuse_recounting(source, asked)
         ages, seed = counting.get("ages"), counting.get("seed")
+        source = source._on_threads(counting.get("threads", source._threads))
         return source.project(model, ages=ages, bootstrap=bootstrap, seed=seed, **projecting)
     counts = source.count(keep_people=bootstrap > 0, **counting)
     return counts.project(model, bootstrap=bootstrap, **projecting)

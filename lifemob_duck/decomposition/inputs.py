@@ -48,7 +48,7 @@ class Projected(Input):
 
     def replicates(self, count: int, seed: int) -> Iterator[RateTable]:
         for number in track(range(count), "Resampling") if count else ():
-            cells = replicate(self.found.estimator._cells, None, [seed, number])
+            cells = replicate(self.found.estimator.cells, None, [seed, number])
             drawn = projected_rates(self.found, Estimator(self.found.design, cells))
             yield replace(self.table, events=drawn.events, base=drawn.base)
 

@@ -43,7 +43,7 @@ class Cells:
         starts = run_starts(keys)
         if len(starts) < len(keys):
             keys, counts = keys[starts], np.add.reduceat(counts, starts, dtype=np.uint32)
-        return cls(classes, keys, counts.astype(np.min_scalar_type(counts.max(initial=0))))
+        return cls(classes, keys, narrowed(counts))
 
     @classmethod
     def merged(cls, parts: Sequence["Cells"]) -> "Cells":
@@ -74,11 +74,14 @@ class Cells:
         edges = np.arange(last + 2, dtype=np.uint32) * np.uint32(self.per_age)
         return np.flatnonzero(np.diff(np.searchsorted(self.keys, edges)))
 
+    def rows(self, age: int) -> slice:
+        edges = np.array([age, age + 1], np.uint32) * np.uint32(self.per_age)
+        return slice(*np.searchsorted(self.keys, edges))
+
     def at(self, age: int) -> tuple[Keys, NDArray[Any]]:
         """One age's cells: positions in [lag, current, lead], and their counts."""
-        edges = np.array([age, age + 1], np.uint32) * np.uint32(self.per_age)
-        first, end = np.searchsorted(self.keys, edges)
-        return self.keys[first:end] - edges[0], self.n[first:end]
+        rows = self.rows(age)
+        return self.keys[rows] - np.uint32(age * self.per_age), self.n[rows]
 
     def pairs(self, first: int, last: int) -> FloatArray:
         """n[current, lead], summed over lag class and the ages from first to last."""
@@ -111,6 +114,11 @@ def cell_keys(
         keys *= np.uint32(size)
         np.add(keys, position, out=keys, casting="unsafe")
     return keys
+
+
+def narrowed(counts: IntArray) -> IntArray:
+    """In the smallest type that holds them."""
+    return counts.astype(np.min_scalar_type(counts.max(initial=0)))
 
 
 def run_starts(ordered: IntArray) -> IntArray:

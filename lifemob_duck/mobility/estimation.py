@@ -19,7 +19,7 @@ from lifemob_duck.mobility.estimator import Design, Estimate, Estimator, Pairing
 from lifemob_duck.mobility.options import Options
 from lifemob_duck.mobility.resampling import People, replicate
 from lifemob_duck.mobility.schedules import Schedules, last_counted_age
-from lifemob_duck.progress import track
+from lifemob_duck.mobility.workers import side_by_side, workers_for
 from lifemob_duck.register.counts_file import Stored
 
 # Above this share of moves without an observed history, a model is noticeably too immobile.
@@ -61,6 +61,7 @@ def estimate_all(
     death_rates: RatesLike | None,
     old_age: RatesLike | None,
     mobility_from: Stored | None,
+    threads: int | None,
 ) -> Estimation:
     counts, people, notes = _with_known_groups(counts, people)
     groups, cells = counts.groups, list(counts.cells)
@@ -81,7 +82,7 @@ def estimate_all(
         last_counted_age(group, schedules.counted, options.tail.old_age_from, label)
         for group, label in zip(cells, labels, strict=True)
     )
-    design = Design(schedules, options, last_counted, tuple(shares))
+    design = Design(schedules, options, last_counted, tuple(shares), workers_for(cells, threads))
 
     main = [Pairing(lender, group, ages[0]) for group, lender in enumerate(lenders)]
     _check_lenders(main, design, labels)
@@ -99,14 +100,16 @@ def estimate_all(
                 f"{labels[pairing.mobility]}. Choose among those."
             )
 
-    estimator = Estimator(design, cells)
-    found = {pairing: estimator.estimates(pairing) for pairing in track(ordered, "Projecting")}
-    draws = [_life_expectancy(found.values())]
-    for number in track(range(options.bootstrap), "Resampling"):
+    def draw(number: int) -> FloatArray:
         resampled = replicate(cells[: len(groups)], people, [options.seed, number, 0])
         resampled += replicate(cells[len(groups) :], None, [options.seed, number, 1])
-        draws.append(_life_expectancy(map(Estimator(design, resampled).estimates, ordered)))
+        return _life_expectancy(map(Estimator(design, resampled).estimates, ordered))
+
+    estimator = Estimator(design, cells)
+    found = dict(zip(ordered, estimator.all_estimates(ordered), strict=True))
+    draws = [_life_expectancy(found.values())]
     if options.bootstrap:
+        draws += side_by_side(draw, range(options.bootstrap), design.workers, "Resampling")
         notes += _resampling_notes(people, mobility_from, schedules)
     own = [found[pairing] for pairing in main]
     for source in filter(None, (schedules.supplied, schedules.old_age)):

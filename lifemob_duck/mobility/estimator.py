@@ -1,8 +1,9 @@
 """Life expectancy for any pairing of one group's mobility with a group's death rates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import chain, groupby
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from lifemob_duck.mobility.options import Options
 from lifemob_duck.mobility.projection import Paths, outlook, paths
 from lifemob_duck.mobility.schedules import Schedule, Schedules
 from lifemob_duck.mobility.transitions import Transitions, people_and_deaths
+from lifemob_duck.mobility.workers import side_by_side
+
+T = TypeVar("T")
 
 
 class Pairing(NamedTuple):
@@ -42,21 +46,41 @@ class Design:
     options: Options
     last_counted: tuple[int, ...]
     stayer_shares: tuple[float, ...]
+    workers: int
 
 
 class Estimator:
     """One set of counts. It keeps one group's transitions at a time, as they are large."""
 
     def __init__(self, design: Design, cells: Sequence[Cells]) -> None:
-        self._design, self._cells = design, cells
+        self._design, self.cells = design, cells
         self._steps: tuple[int, list[Transitions]] = (-1, [])
         self._margins: dict[int, tuple[FloatArray, FloatArray]] = {}
+
+    def all_estimates(self, pairings: Sequence[Pairing]) -> list[list[Estimate]]:
+        return self._each(Estimator.estimates, pairings, "Projecting")
+
+    def all_paths(self, pairings: Sequence[Pairing]) -> list[list[Paths]]:
+        return self._each(Estimator.paths, pairings, "Following each class")
+
+    def _each(
+        self, work: Callable[["Estimator", Pairing], T], pairings: Sequence[Pairing], doing: str
+    ) -> list[T]:
+        """Pairings that share their moves go to one worker, which builds the transitions once."""
+
+        def with_same_moves(some: list[Pairing]) -> list[T]:
+            worker = Estimator(self._design, self.cells)
+            worker._margins = self._margins
+            return [work(worker, pairing) for pairing in some]
+
+        runs = [list(some) for _, some in groupby(pairings, lambda pairing: pairing.mobility)]
+        return list(chain(*side_by_side(with_same_moves, runs, self._design.workers, doing)))
 
     def steps(self, group: int) -> list[Transitions]:
         if self._steps[0] != group:
             self._steps = (-1, [])
             ages = range(self._design.schedules.counted[0], self._design.last_counted[group] + 1)
-            self._steps = group, [Transitions(self._cells[group], age) for age in ages]
+            self._steps = group, [Transitions(self.cells[group], age) for age in ages]
             self._margins[group] = people_and_deaths(self._steps[1])
         return self._steps[1]
 
@@ -69,7 +93,7 @@ class Estimator:
     def pairs(self, group: int) -> FloatArray:
         """Survivors by [current, lead], over the counted ages."""
         first, last = self._design.schedules.counted[0], self._design.last_counted[group]
-        return self._cells[group].pairs(first, last)[:, 1:]
+        return self.cells[group].pairs(first, last)[:, 1:]
 
     def schedule(self, group: int) -> Schedule:
         return self._design.schedules.of(group, self.margins)
@@ -81,7 +105,10 @@ class Estimator:
             return [estimate for _, estimate in self._with_tails_after(pairing)]
         q, notes = self._rates(pairing)
         half = 0.5 if options.convention == "midyear" else 0.0
-        found = [outlook(self._moves(pairing), q, model) for model in self._models(pairing)]
+        # Without the half year, those who outlive the table matter only to the warning.
+        negligible = 0.0 if half else expectancy.MAX_SURVIVING
+        moves = self._moves(pairing)
+        found = [outlook(moves, q, model, negligible) for model in self._models(pairing)]
         last = start + q.shape[1] - 1
         return [
             Estimate(start + years + half * (1 - surviving), surviving, unseen, last, notes)

@@ -1,6 +1,6 @@
 """The five models: how survivors move from one age to the next.
 
-Mass has axes [..., history, current class]. A model that forgets the lag class has one history;
+Mass has axes [history, current class, ...]. A model that forgets the lag class has one history;
 the others have one for each lag class, and `mover_stayer` a last one for stayers.
 """
 
@@ -45,12 +45,12 @@ class Model:
     def move(self, mass: FloatArray, step: Transitions, elapsed: int) -> FloatArray:
         """Where survivors are a year on. `mass` is used up."""
         if not self.second_order:
-            return mass @ step.first_order if self.name == "markov1" else mass
+            return (step.first_order.T @ mass[0])[None] if self.name == "markov1" else mass
         same = np.arange(step.classes)
-        settling = self._settling(elapsed) * mass[..., same, same]
-        mass[..., same, same] -= settling
-        mass[..., -1, :] += settling
-        mass[..., :-1, :] = step.move(mass[..., :-1, :])
+        settling = self._settling(elapsed) * mass[same, same]
+        mass[same, same] -= settling
+        mass[-1] += settling
+        step.move(mass[:-1])
         return mass
 
     def expect(self, value: FloatArray, step: Transitions, elapsed: int) -> FloatArray:

@@ -31,11 +31,15 @@ class Paths(NamedTuple):
     mean_class: FloatArray
 
 
-def outlook(steps: Sequence[Transitions], q: FloatArray, model: Model) -> Outlook:
+def outlook(
+    steps: Sequence[Transitions], q: FloatArray, model: Model, negligible: float = 0.0
+) -> Outlook:
     """Years to live by initial class, without carrying the initial class along.
 
     Re-ranking depends on class totals alone, so a forward pass on the total mass fixes every
     linear map. A backward pass then gives the years to live from each state.
+
+    If no class has more than a `negligible` share surviving, the shares may be given as 0.
     """
     steps = steps[: q.shape[1]]
     mass = start = model.start(steps[0])
@@ -48,13 +52,20 @@ def outlook(steps: Sequence[Transitions], q: FloatArray, model: Model) -> Outloo
         unseen, moved = unseen + model.unseen(mass, step, x), moved + mass.sum()
         mass = model.move(mass, step, x)
 
+    def a_year_back(value: FloatArray, x: int, gain: float) -> FloatArray:
+        value = model.expect(value, steps[x], x) if x < len(steps) else value
+        value = (1 - q[:, x]) * (gain + value)
+        return value @ maps[x].T if x < len(maps) else value
+
     years, surviving = np.zeros(mass.shape), np.ones(mass.shape)
     for x in reversed(range(q.shape[1])):
-        if x < len(steps):
-            years, surviving = (model.expect(value, steps[x], x) for value in (years, surviving))
-        years, surviving = (1 - q[:, x]) * (1 + years), (1 - q[:, x]) * surviving
-        if x < len(maps):
-            years, surviving = years @ maps[x].T, surviving @ maps[x].T
+        years = a_year_back(years, x, 1.0)
+    for x in reversed(range(q.shape[1])):
+        surviving = a_year_back(surviving, x, 0.0)
+        # Going further back only averages and lowers the shares.
+        if surviving.max() <= negligible:
+            surviving[:] = 0.0
+            break
     weights = _ratio(start, start.sum(axis=0))
     return Outlook(
         (weights * years).sum(axis=0),
@@ -64,19 +75,20 @@ def outlook(steps: Sequence[Transitions], q: FloatArray, model: Model) -> Outloo
 
 
 def paths(steps: Sequence[Transitions], q: FloatArray, model: Model) -> Paths:
-    """Death rate, survival and mean class at each age, from mass[initial, history, current]."""
+    """Death rate, survival and mean class at each age, from mass[history, current, initial]."""
     classes, ages = q.shape
-    mass = model.start(steps[0]) * np.eye(classes)[:, None, :]
+    mass = model.start(steps[0])[..., None] * np.eye(classes)
+    spare = np.empty_like(mass)
     living = np.empty((ages, classes, classes))
     for x in range(ages):
-        held = mass.sum(axis=1)
+        held = mass.sum(axis=0).T
         if model.reranks and x < len(steps):
             reranking = rerank_map(held.sum(axis=0), steps[x].share)
             living[x] = held @ reranking
-            mass = (mass.reshape(-1, classes) @ (reranking * (1 - q[:, x]))).reshape(mass.shape)
+            mass, spare = np.matmul((reranking * (1 - q[:, x])).T, mass, out=spare), mass
         else:
             living[x] = held
-            mass *= 1 - q[:, x]
+            mass *= 1 - q[:, x, None]
         if x < len(steps):
             mass = model.move(mass, steps[x], x)
     alive = living.sum(axis=2).T

@@ -1,8 +1,10 @@
 """Re-ranking: after deaths and moves, restore each class to its observed share."""
 
+from functools import cache
+
 import numpy as np
 
-from lifemob_duck.arrays import FloatArray
+from lifemob_duck.arrays import BoolArray, FloatArray
 
 
 def rerank_map(held: FloatArray, share: FloatArray) -> FloatArray:
@@ -21,17 +23,24 @@ def rerank_map(held: FloatArray, share: FloatArray) -> FloatArray:
     reach = np.maximum(ends, targets)
 
     # drawn[c, o]: the part of class c that first joins class o.
-    drawn = np.diff(np.clip(reach, ends[:-1, None], ends[1:, None]), axis=1)
+    drawn = np.diff(np.minimum(np.maximum(reach, ends[:-1, None]), ends[1:, None]), axis=1)
     # Mass too small to take up room on the line goes with the point where it lies.
     (lost,) = np.nonzero(ends[1:] == ends[:-1])
-    drawn[lost, np.clip(np.searchsorted(reach, ends[lost]) - 1, 0, classes - 1)] = 1.0
+    if len(lost):
+        drawn[lost, np.clip(np.searchsorted(reach, ends[lost]) - 1, 0, classes - 1)] = 1.0
     drawn /= drawn.sum(axis=1, keepdims=True)
 
     pool = reach[1:] - targets[:-1]
     passed = np.divide(reach[1:] - targets[1:], pool, out=np.zeros(classes), where=pool > 0)
     passed = np.clip(passed, 0.0, 1.0)
-    # carried[p, o]: the part of what joined class o that is still travelling at class p.
-    carried = np.eye(classes)
-    for p in np.flatnonzero(passed[:-1]):
-        carried[p + 1, : p + 1] = carried[p, : p + 1] * passed[p]
-    return np.asarray((drawn @ carried.T) * (1 - passed))
+    # carried[o, p]: the part of what joined class o that is still travelling at class p.
+    below, above = _triangles(classes)
+    carried = np.where(above, np.append(0.0, passed[:-1]), 1.0).cumprod(axis=1)
+    carried[below] = 0.0
+    return np.asarray((drawn @ carried) * (1 - passed))
+
+
+@cache
+def _triangles(classes: int) -> tuple[BoolArray, BoolArray]:
+    below = np.tri(classes, k=-1, dtype=bool)
+    return below, below.T.copy()

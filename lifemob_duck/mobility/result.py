@@ -10,7 +10,6 @@ from lifemob_duck.mobility.estimation import Estimation
 from lifemob_duck.mobility.projection import Paths
 from lifemob_duck.mobility.publishing import publish
 from lifemob_duck.mobility.tables import Tables
-from lifemob_duck.progress import track
 from lifemob_duck.report.publication import Publication
 from lifemob_duck.report.result import Result
 
@@ -66,8 +65,7 @@ class Projection(Result):
 
     @cached_property
     def _paths(self) -> list[list[Paths]]:
-        pairings = track(self._found.main, "Following each class")
-        return [self._found.estimator.paths(pairing) for pairing in pairings]
+        return self._found.estimator.all_paths(self._found.main)
 
     def _ends(
         self, low: Percentiles | None, high: Percentiles | None

@@ -17,23 +17,22 @@ class Transitions:
         from scipy.sparse import csr_array
 
         self.classes = classes = cells.classes
-        positions, n = cells.at(age)
-        pairs = classes * (classes + 1)
-        edges = np.arange(0, cells.per_age + 1, classes + 1, dtype=np.uint32)
-        starts = np.searchsorted(positions, edges)
-        # numpy divides by a constant far faster than it takes a remainder.
-        destinations = positions // np.uint32(pairs)
-        destinations *= np.uint32(pairs)
-        np.subtract(positions, destinations, out=destinations)
-        weights = n.astype(np.float64)
+        pairs, rows = classes * (classes + 1), cells.rows(age)
+        keys, weights = cells.keys[rows], cells.n[rows].astype(np.float64)
+        offset = age * cells.per_age
+        edges = np.arange(offset, offset + cells.per_age + 1, classes + 1, dtype=np.uint32)
+        starts = np.searchsorted(keys, edges).astype(np.int32)
+        # Taking off each lag class's first key is several times as fast as a remainder.
+        destinations = np.repeat(edges[:-1:classes], np.diff(starts[::classes]))
+        np.subtract(keys, destinations, out=destinations)
         # A death has lead class 0, so it is the first cell of its history.
-        first = np.minimum(starts[:-1], len(positions) - 1)
-        dead = positions[first] == edges[:-1]
-        deaths = np.where(dead, weights[first], 0.0).reshape(classes, classes)
-        weights[first[dead]] = 0.0
+        dead = np.flatnonzero(keys.take(starts[:-1], mode="clip") == edges[:-1])
+        deaths, dying = np.zeros((classes, classes)), starts[dead]
+        deaths.ravel()[dead] = weights[dying]
+        weights[dying] = 0.0
         # Rows are histories [lag, current]; columns are [current, lead].
         self._counts: Any = csr_array(
-            (weights, destinations.view(np.int32), starts.astype(np.int32)),
+            (weights, destinations.view(np.int32), starts),
             shape=(classes**2, pairs),
         )
         survivors = (self._counts @ np.ones(pairs)).reshape(classes, classes)
@@ -58,11 +57,14 @@ class Transitions:
         counts = self.pairs + np.diag(self.unseen.all(axis=0))
         return np.asarray(counts / counts.sum(axis=1, keepdims=True))
 
-    def move(self, mass: FloatArray) -> FloatArray:
-        """mass[..., lag, current] a year on. A history with no observed survivor stays put."""
-        flow = (mass * self._per_survivor).reshape(-1, self.classes**2)
-        moved = (self._counts.T @ flow.T).T.reshape(*mass.shape[:-1], -1)
-        return np.asarray(moved[..., 1:] + mass * self.unseen)
+    def move(self, mass: FloatArray) -> None:
+        """Take mass[lag, current, ...] a year on. A history with no observed survivor stays put."""
+        classes, further = self.classes, mass.shape[2:]
+        stuck = mass[self.unseen]
+        mass *= self._per_survivor.reshape(classes, classes, *(1 for _ in further))
+        moved = self._counts.T @ mass.reshape(-1, *further)
+        mass[:] = moved.reshape(classes, -1, *further)[:, 1:]
+        mass[self.unseen] += stuck
 
     def expect(self, value: FloatArray) -> FloatArray:
         """The mean over next year's histories of value[lag, current]: `move`, transposed."""

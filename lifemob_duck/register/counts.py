@@ -31,6 +31,7 @@ class Counts:
 
     def __init__(self, stored: Stored, people: People | None = None) -> None:
         self._stored, self._people = stored, people
+        self._threads: int | None = None
 
     @property
     def settings(self) -> Mapping[str, Any]:
@@ -105,11 +106,18 @@ class Counts:
             options.get("death_rates"),
             options.get("old_age"),
             None if other is None or other is self else other._stored,
+            self._threads,
         )
         by_age = not stored.settings["by"] if checked.by_age is None else checked.by_age
         settings = {**stored.settings, **found.settings}
         warnings = dict.fromkeys([*stored.warnings, *warn(found.warnings)])
         return Projection(found, stored.sample, by_age, settings, warnings)
+
+    def _on_threads(self, threads: int | None) -> "Counts":
+        """The same counts, to be projected on no more cores than the user allowed."""
+        limited = copy.copy(self)
+        limited._threads = threads
+        return limited
 
     def __repr__(self) -> str:
         stored, settings = self._stored, self._stored.settings

@@ -116,7 +116,7 @@ class Register:
                 "counts then resamples cells."
             )
         with open_pipeline(self._layout, plan) as pipeline:
-            return Counts(*counting.count(pipeline, keep_people))
+            return Counts(*counting.count(pipeline, keep_people))._on_threads(pipeline.plan.threads)
 
     def rates(self, *, cause: bool = False, **options: Unpack[CountOptions]) -> RegisterRates:
         """Deaths and people at risk by group, year, age, current class and, if asked, cause.

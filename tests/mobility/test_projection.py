@@ -292,3 +292,13 @@ def test_mobility_alone_needs_supplied_rates(n):
         counts = counts_of(immortal)
     with pytest.raises(lm.LifemobError, match="--death-rates"):
         counts.project()
+
+
+@given(tensors(), SHARES, st.sampled_from(MODELS), st.sampled_from([0.05, 0.3, 0.6]))
+def test_survivors_are_passed_over_only_if_negligible_in_every_class(n, s, name, negligible):
+    steps, q = steps_of(n)
+    model, present = Model(name, s), steps[0].at_risk > 0
+    # Carried forward class by class, which the backward pass does not do.
+    expected = paths(steps, np.hstack([q, q[:, :1]]), model).survival[present, -1]
+    found = outlook(steps, q, model, negligible).surviving[present]
+    assert found == pytest.approx(expected) or (not found.any() and expected.max() <= negligible)
