@@ -101,6 +101,21 @@ def plain_counts(
     return counts, shares
 
 
+OPTIONS = st.fixed_dictionaries(
+    {
+        "classes": st.sampled_from([2, 3, 7, 100]),
+        "delay": st.sampled_from([1, 2, 2, 3]),
+        "average": st.sampled_from([1, 1, 2]),
+        "ages": st.sampled_from([(40, 100), (41, 42), (30, 41)]),
+        "years": st.sampled_from([(0, 9999), (2005, 2006)]),
+        "strata": st.sampled_from([(), ("sex",), ("region",)]),
+        "by": st.sampled_from([(), ("year",), ("region", "year")]),
+        "rank_within": st.sampled_from([("age",), ("year",), ("age", "region")]),
+        "seed": st.integers(0, 3),
+    }
+).filter(lambda options: not set(options["strata"]) & set(options["by"]))
+
+
 @st.composite
 def panels(draw):
     """Gaps, ties, deaths, late entry, ages that slip, moves between regions, rows after death."""

@@ -16,6 +16,7 @@ from lifemob_duck.mobility.validation.observed import Movers, Observed
 from lifemob_duck.progress import track
 from lifemob_duck.register import counting
 from lifemob_duck.register.cohort_accounts import CohortAccounts
+from lifemob_duck.register.pieces import Piece, pieces_of
 from lifemob_duck.register.pipeline import Pipeline, define_classes
 from lifemob_duck.register.steps import Steps
 
@@ -112,7 +113,7 @@ def _find_spans(pipeline: Pipeline, years: range) -> None:
 
 def _count(
     steps: Steps, years: range, classes: int, accounts: CohortAccounts
-) -> dict[int, list[counting.Piece]]:
+) -> dict[int, list[Piece]]:
     """Take the followed people through the count's own steps, and keep each `classified`."""
     pieces = defaultdict(list)
     for year in track(years, "Counting the cohorts"):
@@ -122,13 +123,13 @@ def _count(
         if year > years[0]:
             define_classes(yearly, store=True)
             accounts.add_cells(yearly.fetch("thin_cells"))
-            for number, piece in counting.pieces_of(yearly, classes, False).items():
+            for number, piece in pieces_of(yearly, classes).items():
                 pieces[number].append(piece)
         steps.engine.drop(yearly.name("spanned"))
     return pieces
 
 
-def _bases(pipeline: Pipeline, pieces: dict[Key, list[counting.Piece]]) -> dict[Key, Basis]:
+def _bases(pipeline: Pipeline, pieces: dict[Key, list[Piece]]) -> dict[Key, Basis]:
     width, given = len(pipeline.plan.strata), pipeline.plan.stayer_share
     same_class: Counter[Key] = Counter()
     same_percentile: Counter[Key] = Counter()

@@ -1,32 +1,20 @@
 """Gather each year's counts into one sparse tensor a group."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
-from lifemob_duck.arrays import IntArray
 from lifemob_duck.errors import LifemobError
 from lifemob_duck.lifetable.groups import Key
-from lifemob_duck.mobility.cells import Cells, Keys, axis_limits, cell_keys, run_starts
+from lifemob_duck.mobility.cells import Cells
 from lifemob_duck.mobility.resampling import People
-from lifemob_duck.register.counts_file import AXES, Stored
+from lifemob_duck.mobility.workers import side_by_side, workers_for
+from lifemob_duck.register.counts_file import Stored
+from lifemob_duck.register.pieces import Piece, percentile_pieces, pieces_of, with_members
 from lifemob_duck.register.pipeline import Pipeline
 from lifemob_duck.register.steps import Steps
-
-
-@dataclass(frozen=True)
-class Piece:
-    """One group in one year. `members` packs each row's cell key above its person number."""
-
-    cells: Cells
-    deaths: int
-    same_class: int
-    same_percentile: int
-    members: NDArray[np.uint64] | None
 
 
 def count(pipeline: Pipeline, keep_people: bool) -> tuple[Stored, People | None]:
@@ -40,9 +28,7 @@ def count(pipeline: Pipeline, keep_people: bool) -> tuple[Stored, People | None]
     same_class: Counter[Key] = Counter()
     same_percentile: Counter[Key] = Counter()
     deaths = 0
-    years = pipeline.run(
-        lambda steps: pieces_of(steps, plan.classes, keep_people), store=keep_people
-    )
+    years = pipeline.run(partial(_collect, pipeline, keep_people), with_ids=keep_people)
     for year, pieces in years:
         for number, piece in pieces.items():
             key = pipeline.key(number, year)
@@ -54,7 +40,10 @@ def count(pipeline: Pipeline, keep_people: bool) -> tuple[Stored, People | None]
             deaths += piece.deaths
 
     groups = pipeline.groups(list(parts))
-    cells = tuple(Cells.merged(parts.pop(key)) for key in groups.keys)
+    workers = workers_for([part for some in parts.values() for part in some], plan.threads)
+    cells = tuple(
+        side_by_side(lambda k: Cells.merged(parts.pop(k)), groups.keys, workers, "Adding up")
+    )
     pipeline.accounts.close(sum(int(c.n.sum(dtype=np.int64)) for c in cells), pipeline.panel.label)
     shares = [
         stayer_share(same_percentile[stratum], same_class[stratum])
@@ -89,6 +78,15 @@ def stayer_share(same_percentile: int, same_class: int) -> float:
     return min(1.0, same_percentile / same_class) if same_class else 1.0
 
 
+def _collect(pipeline: Pipeline, keep_people: bool, steps: Steps) -> dict[int, Piece]:
+    classes = pipeline.plan.classes
+    if pipeline.buckets and classes == 100:
+        pieces = percentile_pieces(steps, pipeline.group_count)
+    else:
+        pieces = pieces_of(steps, classes)
+    return with_members(pieces, steps, classes) if keep_people else pieces
+
+
 def _add(parts: list[Cells], cells: Cells) -> None:
     """Merge when the new parts outgrow the old, so that memory follows the cells, not the years."""
     parts.append(cells)
@@ -96,59 +94,8 @@ def _add(parts: list[Cells], cells: Cells) -> None:
         parts[:] = [Cells.merged(parts)]
 
 
-def pieces_of(steps: Steps, classes: int, keep_people: bool) -> dict[int, Piece]:
-    table = steps.fetch("counts")
-    keys, number, n = _keys(table, classes), _column(table, "group_number"), _column(table, "n")
-    current, lead = _column(table, "income_class"), _column(table, "lead_class")
-    same_class = n * (current == lead)
-    same_percentile = same_class if classes == 100 else _column(table, "same_percentile")
-    totals = [np.bincount(number, v) for v in (n * (lead == 0), same_class, same_percentile)]
-    members = _members(steps.fetch("person_cells"), classes) if keep_people else {}
-    return {
-        group: Piece(
-            Cells.summed(classes, keys[rows], n[rows]),
-            int(totals[0][group]),
-            int(totals[1][group]),
-            int(totals[2][group]),
-            members.get(group),
-        )
-        for group, rows in _by_group(number)
-    }
-
-
-def _members(table: pa.Table, classes: int) -> dict[int, NDArray[np.uint64]]:
-    packed = _keys(table, classes).astype(np.uint64) << np.uint64(32)
-    packed |= _column(table, "person").astype(np.uint64)
-    return {group: packed[rows] for group, rows in _by_group(_column(table, "group_number"))}
-
-
 def _in_cell_order(pieces: list[NDArray[np.uint64]]) -> NDArray[np.uint32]:
     packed = np.concatenate(pieces)
     pieces.clear()
     packed.sort()
     return packed.astype(np.uint32)
-
-
-def _by_group(number: IntArray) -> Iterator[tuple[int, IntArray]]:
-    order = np.argsort(number, kind="stable")
-    for rows in np.split(order, run_starts(number[order])[1:]) if len(order) else ():
-        yield int(number[rows[0]]), rows
-
-
-def _keys(table: pa.Table, classes: int) -> Keys:
-    axes = [_column(table, name) for name in AXES]
-    for name, values, (low, high) in zip(AXES, axes, axis_limits(classes), strict=True):
-        if len(values) and not low <= values.min() <= values.max() <= high:
-            raise LifemobError(
-                f'Step "counts" gave a value of {name} outside {low} to {high}. Correct your '
-                "templates, or set --classes to match them."
-            )
-    return cell_keys(classes, *axes)
-
-
-def _column(table: pa.Table, name: str) -> IntArray:
-    if table[name].null_count or not pa.types.is_integer(table[name].type):
-        raise LifemobError(
-            f'Step "counts" must give whole numbers without NULL in {name}. Correct your templates.'
-        )
-    return np.asarray(table[name])

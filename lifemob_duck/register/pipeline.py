@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -13,9 +14,9 @@ from lifemob_duck.arguments import MAX_GROUPS
 from lifemob_duck.errors import LifemobError, warn
 from lifemob_duck.lifetable.groups import Groups, Key
 from lifemob_duck.progress import track
-from lifemob_duck.register import accounts
+from lifemob_duck.register import accounts, buckets
 from lifemob_duck.register.engine import DuckEngine, Engine
-from lifemob_duck.register.holes import group_columns, holes_for, role_of
+from lifemob_duck.register.holes import group_columns, holes_for, ranked_ages, role_of
 from lifemob_duck.register.layout import Layout, Needs
 from lifemob_duck.register.panel import Panel, open_panel
 from lifemob_duck.register.plan import MAX_YEARS, Plan
@@ -89,6 +90,7 @@ class Pipeline:
         self._sizes = {row["year"]: row for row in sizes if row["year"] is not None}
         reach = 0 if layout.ready else plan.depth - (not transitions)
         self.counted = self._counted_years(reach)
+        self._rows_a_year = max(row["n"] for row in self._sizes.values())
         # The year before the first counted one gives its expansion rows.
         self.years = range(max(min(self._sizes), self.counted[0] - reach - 1), self.counted.stop)
         self.accounts = accounts.Accounts(sum(row["n"] for row in sizes))
@@ -120,6 +122,8 @@ class Pipeline:
         by_year = any(map(self.is_year, self.plan.groups))
         self._refuse_many_groups(self._numbered.num_rows * (len(self.counted) if by_year else 1))
         self._labels = {row["group_number"]: row for row in self._numbered.to_pylist()}
+        self.group_count = max(self._labels)
+        self.buckets = self._buckets_a_cell()
 
     def read_year(self, year: int, *, first: bool) -> Steps:
         """Bring the history up to `year`, and define the steps that follow from it."""
@@ -140,14 +144,17 @@ class Pipeline:
             steps.engine.define(steps.name("previous_expansion"), nobody, "starting", store=True)
         return steps
 
-    def run(self, collect: Callable[[Steps], T], *, store: bool = False) -> Iterator[tuple[int, T]]:
+    def run(
+        self, collect: Callable[[Steps], T], *, with_ids: bool = False
+    ) -> Iterator[tuple[int, T]]:
         """`collect` of each counted year in order, once its `classified` step is defined.
 
-        It may be called in another thread. With `store`, it can read `classified` more than once
-        without ranking again.
+        It may be called in another thread. With `with_ids`, it can read who is in which class,
+        and can read `classified` more than once without ranking again.
         """
         engine = self.steps.engine
-        in_flight = engine.years_in_flight(max(row["n"] for row in self._sizes.values()))
+        in_flight = engine.years_in_flight(self._rows_a_year)
+        classify = partial(_classify, collect, self.buckets, with_ids)
         waiting: deque[tuple[int, Future[tuple[pa.Table, pa.Table, T]]]] = deque()
         freed = self.years[0]
         with ThreadPoolExecutor(max(1, in_flight)) as pool:
@@ -155,7 +162,7 @@ class Pipeline:
                 for year in track(self.years, "Counting years"):
                     steps = self.read_year(year, first=year == self.years[0])
                     if year in self.counted:
-                        waiting.append((year, pool.submit(_classify, steps, collect, store)))
+                        waiting.append((year, pool.submit(classify, steps)))
                     while len(waiting) > (in_flight if year < self.years[-1] else 0):
                         done, future = waiting.popleft()
                         yield done, self._book(done, *future.result())
@@ -193,6 +200,16 @@ class Pipeline:
     def warnings(self) -> tuple[str, ...]:
         """Issue the count's warnings, and give them after those already issued in reading."""
         return (*self.panel.warnings, *warn(self.accounts.warnings(self.plan.classes)))
+
+    def _buckets_a_cell(self) -> int | None:
+        """Buckets stand in for our own ranking of incomes. A user's steps may rank anything."""
+        steps = self.steps
+        ours = steps.holes["transitions"] and not (steps.templates.changed() or self.layout.ready)
+        if not ours or not isinstance(steps.engine, DuckEngine):
+            return None
+        ranking_groups = max(row["ranking_group"] or 1 for row in self._numbered.to_pylist())
+        cells = ranking_groups * ranked_ages(self.plan, self.layout)
+        return buckets.buckets_a_cell(self._rows_a_year, cells)
 
     def _book(self, year: int, reasons: pa.Table, cells: pa.Table, collected: T) -> T:
         self.accounts.add_year(year, reasons)
@@ -253,10 +270,14 @@ def define_classes(steps: Steps, *, store: bool = False) -> None:
 
 
 def _classify(
-    steps: Steps, collect: Callable[[Steps], T], store: bool
+    collect: Callable[[Steps], T], buckets_a_cell: int | None, with_ids: bool, steps: Steps
 ) -> tuple[pa.Table, pa.Table, T]:
-    define_classes(steps, store=store)
+    if buckets_a_cell is None:
+        define_classes(steps, store=with_ids)
+        tables = [steps.name("classified")] if with_ids else []
+    else:
+        tables = buckets.define_classes(steps, buckets_a_cell, with_ids=with_ids)
     result = steps.fetch("accounts"), steps.fetch("thin_cells"), collect(steps)
-    if store:
-        steps.engine.drop(steps.name("classified"))
+    for table in tables:
+        steps.engine.drop(table)
     return result

@@ -6,7 +6,7 @@ select
     id,
     tie_key,
     {{ columns(looked_at) }}
-    cast(age + 1 as smallint) as age,
+    age + 1 as age,
     ranking_group,
     current_income as lag_income
 from {{ sample }}

@@ -1,6 +1,7 @@
 {# One row a person: this year's record beside the incomes of earlier calendar years.
    The join is full so that someone who is away this year keeps their earlier incomes; they
-   have no group_number. Each stored column costs time, so there are few.
+   have no group_number. Each stored column costs time, so there are few, and DuckDB stores
+   an integer in half the time of a smallint.
    Reads:  panel (id, year, age, income, died), numbered_groups, carried
    Gives:  id, tie_key, age, died, group_number, ranking_group, income_0, previous_age #}
 with this_year as (
@@ -8,7 +9,7 @@ with this_year as (
         p.id,
         {{ columns(looked_at, "p") }}
         -- Anything else is a code for an unknown age.
-        case when p.age between 0 and 150 then cast(p.age as smallint) end as age,
+        case when p.age between 0 and 150 then cast(p.age as integer) end as age,
         p.income,
         p.died,
         g.group_number,

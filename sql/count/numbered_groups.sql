@@ -3,19 +3,22 @@
    Reads:  panel (the strata, by and rank_within columns)
    Gives:  group_number, ranking_group #}
 with found as (
-    -- The constant makes one group where there are no group columns.
-    select distinct
-        {{ columns(grouping) }}
+    select
+        *,
         1 as one
-    from {{ panel }}
-    limit {{ group_limit }} -- noqa: AM09
+    from (
+        -- A constant makes one group where there are no group columns.
+        select distinct {{ grouping | join(", ") or "0 as everyone" }}
+        from {{ panel }}
+        limit {{ group_limit }} -- noqa: AM09
+    ) as combinations
 )
 
 select
     {{ columns(grouping) }}
     cast(dense_rank() over (
         partition by one order by {{ columns(groups) }}one
-    ) as smallint) as group_number,
+    ) as integer) as group_number,
     -- Someone whose stratum is unknown cannot be ranked.
     case
         {% for name in ranked_apart %}
@@ -23,6 +26,6 @@ select
         {% endfor %}
         when true then cast(dense_rank() over (
             partition by one order by {{ columns(ranked_apart) }}one
-        ) as smallint)
+        ) as integer)
     end as ranking_group
 from found

@@ -7,7 +7,7 @@ select
     {% for ago in range(depth) %}
     income as income_{{ ago }},
     {% endfor %}
-    cast(age as smallint) as age,
+    cast(age as integer) as age,
     died
 from {{ panel }}
 where false

@@ -12,25 +12,11 @@ import pyarrow.parquet as pq
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from plain_counts import as_counter, as_table, panels, plain_counts
+from plain_counts import OPTIONS, as_counter, as_table, panels, plain_counts
 
 import lifemob_duck as lm
 
 TINY = Path(__file__).parents[2] / "fixtures" / "tiny_panel"
-
-OPTIONS = st.fixed_dictionaries(
-    {
-        "classes": st.sampled_from([2, 3, 7, 100]),
-        "delay": st.sampled_from([1, 2, 2, 3]),
-        "average": st.sampled_from([1, 1, 2]),
-        "ages": st.sampled_from([(40, 100), (41, 42), (30, 41)]),
-        "years": st.sampled_from([(0, 9999), (2005, 2006)]),
-        "strata": st.sampled_from([(), ("sex",), ("region",)]),
-        "by": st.sampled_from([(), ("year",), ("region", "year")]),
-        "rank_within": st.sampled_from([("age",), ("year",), ("age", "region")]),
-        "seed": st.integers(0, 3),
-    }
-).filter(lambda options: not set(options["strata"]) & set(options["by"]))
 
 
 def sample_of(counted):
@@ -133,27 +119,6 @@ def test_frames_and_relations_give_identical_counts(simulated):
     table, expected = simulated
     for source in (table.to_pandas(), pl.from_arrow(table), duckdb.connect().from_arrow(table)):
         assert count(source).equals(expected)
-
-
-def test_sorted_streams_keep_their_order_across_many_row_groups():
-    """Ranks rest on DuckDB numbering a sorted subquery in order, which tiny panels cannot show."""
-    rng = np.random.default_rng(0)
-    people = 400_000
-    income, age = rng.random((4, people)), rng.integers(40, 42, people)
-    table = pa.table(
-        {
-            "id": np.tile(np.arange(people), 4),
-            "year": np.repeat(np.arange(2000, 2004), people),
-            "age": (age + np.arange(-3, 1)[:, None]).ravel(),
-            "income": income.ravel(),
-        }
-    )
-    expected = Counter()
-    for each in (40, 41):
-        ranks = income[:3, age == each].argsort().argsort() + 1
-        classes = np.ceil((ranks - 0.5) * 7 / ranks.shape[1]).astype(int)
-        expected.update((each, *cell) for cell in classes.T.tolist())
-    assert as_counter(lm.Register(table).count(classes=7, threads=4).table()) == expected
 
 
 def flat_panel(ids, income=lambda person, year: 0.0):

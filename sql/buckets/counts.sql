@@ -1,0 +1,22 @@
+{# count/counts for 100 classes, where most cells hold one person. Sorting one number a person is
+   then faster than grouping by five, and gives the cells in the order in which they are kept.
+   Reads:  classified (group_number, age, lag_class, income_class, lead_class)
+   Gives:  position, running_n #}
+select
+    position,
+    running_n
+from (
+    select
+        position,
+        row_number() over () as running_n,
+        lead(position) over () as next_position
+    from (
+        -- The cell's position in the flattened tensor [group, age, lag, current, lead].
+        select
+            (cast(group_number as {{ position_type }}) * {{ ages }} + age) * 1010000
+            + lag_class * 10100 + income_class * 101 + lead_class as position
+        from {{ classified }}
+        order by position
+    ) as sorted
+) as numbered
+where position is distinct from next_position

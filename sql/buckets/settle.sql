@@ -1,0 +1,43 @@
+{# Sort the people of the split buckets alone. Whoever ranks in a higher grade than the bucket's
+   first gets minus that grade in place of the bucket.
+   Reads:  bucketed, tally
+   Gives:  a change to bucketed #}
+{% from "buckets/grade.sql" import grade %}
+with split as materialized (
+    select
+        bucket,
+        cell_size,
+        grade,
+        -- What turns a position among all who are sorted here into a rank in the cell.
+        cast(ranks_before + n - sum(n) over (order by bucket) as integer) as shift
+    from {{ tally }}
+    where is_split
+),
+
+positions as (
+    select
+        *,
+        row_number() over () as position
+    from (
+        select
+            b.rowid as member,
+            s.bucket
+        from {{ bucketed }} as b
+        inner join split as s on b.{{ role }}_bucket = s.bucket
+        order by s.bucket, b.{{ role }}_income, b.tie_key
+    ) as sorted
+),
+
+graded as (
+    select
+        p.member,
+        s.grade,
+        {{ grade("p.position + s.shift", "s.cell_size", classes) }} as exact_grade
+    from positions as p
+    inner join split as s on p.bucket = s.bucket
+)
+
+update {{ bucketed }} as b
+set {{ role }}_bucket = -g.exact_grade
+from graded as g
+where b.rowid = g.member and g.exact_grade > g.grade
