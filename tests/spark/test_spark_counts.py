@@ -47,6 +47,16 @@ def test_yearly_files_whose_types_drift(spark, tmp_path):
 
 
 @pytest.mark.slow
+def test_text_ids_in_parquet_are_tidied_where_a_file_needs_it(spark, tmp_path):
+    for year, form in enumerate(["{}", "{}\u00a0", "{}.0"], 2000):
+        rows = PANEL.filter(pc.field("year") == year)
+        ids = [id and form.format(id) for id in rows["id"].to_pylist()]
+        pq.write_table(with_column(rows, "id", ids), tmp_path / f"{year}.parquet")
+    clean = lm.Register(PANEL.filter(pc.field("year") <= 2002)).count(classes=3, delay=1)
+    assert_same_counts(lm.Register(tmp_path).count(classes=3, delay=1, engine="spark"), clean)
+
+
+@pytest.mark.slow
 def test_rates_with_causes_and_overridden_templates(spark, tmp_path):
     (tmp_path / "count").mkdir()
     (tmp_path / "count" / "members.sql").write_text(

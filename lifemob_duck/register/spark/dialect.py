@@ -18,7 +18,12 @@ _SAME = (
     exp.Pow, exp.Rank, exp.RegexpExtract, exp.RegexpLike, exp.Replace, exp.RowNumber, exp.Sqrt,
     exp.StartsWith, exp.Sum, exp.Translate, exp.UnixToTime, exp.Upper, exp.Year,
 )  # fmt: skip
-_RENAMED = {"suffix": "endswith", "epoch_us": "unix_micros", "conv": "conv"}
+_RENAMED = {
+    "suffix": "endswith",
+    "epoch_us": "unix_micros",
+    "conv": "conv",
+    "strlen": "octet_length",
+}
 _RAISE = sqlglot.ErrorLevel.RAISE
 _INTEGERS = ("TINYINT", "SMALLINT", "INT", "BIGINT")
 _SAME_TYPES = ("DOUBLE", "FLOAT", "BOOLEAN", "DATE")
