@@ -12,6 +12,7 @@ Names: TypeAlias = str | Sequence[str]
 MAX_AGE = 150
 MAX_GROUPS = 20_000
 MAX_REPLICATES = 10_000
+MAX_THREADS = 1024
 MAX_SEED = 2**63 - 1
 
 

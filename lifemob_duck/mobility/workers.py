@@ -14,7 +14,7 @@ from lifemob_duck.progress import track
 T = TypeVar("T")
 R = TypeVar("R")
 
-# Each worker holds one group's transitions: about 200 MB for a national register.
+# A worker holds one group's transitions and one replicate: 300 MB for a national register.
 _MOST_WORKERS = 4
 # With fewer cells in a group, threads would mostly wait for each other.
 _FEWEST_CELLS = 300_000

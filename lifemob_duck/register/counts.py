@@ -9,7 +9,7 @@ from typing import Any, Unpack
 import numpy as np
 import pyarrow as pa
 
-from lifemob_duck.arguments import MAX_AGE, Names, Span, span
+from lifemob_duck.arguments import MAX_AGE, MAX_THREADS, Names, Span, span, whole
 from lifemob_duck.errors import LifemobError, warn
 from lifemob_duck.lifetable.groups import refuse_collisions
 from lifemob_duck.mobility.estimation import estimate_all
@@ -116,7 +116,7 @@ class Counts:
     def _on_threads(self, threads: int | None) -> "Counts":
         """The same counts, to be projected on no more cores than the user allowed."""
         limited = copy.copy(self)
-        limited._threads = threads
+        limited._threads = None if threads is None else whole(threads, "--threads", 1, MAX_THREADS)
         return limited
 
     def __repr__(self) -> str:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import duckdb
 
-from lifemob_duck.arguments import whole
+from lifemob_duck.arguments import MAX_THREADS, whole
 from lifemob_duck.errors import LifemobError
 
 # Leaves room for Python and the counts within 2.5 GB. DuckDB spills what does not fit.
@@ -39,7 +39,7 @@ def workspace(
         "memory_limit": _memory(memory),
     }
     if threads is not None:
-        config["threads"] = whole(threads, "--threads", 1, 1024)
+        config["threads"] = whole(threads, "--threads", 1, MAX_THREADS)
     try:
         folder = Path(tempfile.mkdtemp(prefix="lifemob-", dir=temp_dir))
     except OSError as error:

@@ -52,6 +52,12 @@ def test_no_more_threads_are_used_than_allowed(as_if_large, monkeypatch, small_r
     assert (threading.main_thread() in used) == (threads == 1)
 
 
+@pytest.mark.parametrize("threads", [0, "many"])
+def test_a_bad_number_of_threads_is_refused_for_stored_counts(tensors, threads):
+    with pytest.raises(lm.LifemobError, match="--threads"):
+        lm.estimate(counts_of(tensors[0]), threads=threads)
+
+
 def test_the_first_error_is_raised_and_later_work_is_dropped():
     begun, second_failed = [], threading.Event()
 
