@@ -1,11 +1,13 @@
-"""Classes without sorting everyone: the steps in sql/buckets.
+"""Classes without sorting everyone: the steps in sql/shortcuts.
 
 A tally of narrow income buckets gives the ranks that each one spans. Only the people in a bucket
 that a class boundary splits are sorted. The classes are exactly those of count/classified.
 """
 
 import math
+from dataclasses import dataclass
 
+from lifemob_duck.arguments import Span
 from lifemob_duck.register.steps import Steps
 
 ROLES = ("lag", "current", "lead")
@@ -24,19 +26,43 @@ def buckets_a_cell(rows_a_year: int, cells: int) -> int | None:
     return buckets if rows >= _FEWEST_ROWS_A_CELL and buckets >= _FEWEST_BUCKETS else None
 
 
-def define_classes(steps: Steps, buckets: int, *, with_ids: bool) -> list[str]:
-    """Define one year's `cells` and `classified`, and name the tables that they rest on."""
-    year = steps.name("year")
-    tables = {step: f"{step}_{year}" for step in ("scale", "bucketed")}
-    tallies = {role: f"{role}_tally_{year}" for role in ROLES}
-    steps = steps.with_holes(buckets=buckets, with_ids=with_ids, tallies=tallies, **tables)
+@dataclass(frozen=True)
+class Buckets:
+    """`cell` is the SQL that numbers the ranking cells from 0, without gaps."""
+
+    each_cell: int
+    cell: str
+
+    @classmethod
+    def planned(cls, rows_a_year: int, groups: int, ages: Span | None) -> "Buckets | None":
+        """For so many ranking groups, each ranked within `ages` or as a whole."""
+        if ages is None:
+            cells, cell = groups, "ranking_group - 1"
+        else:
+            width = ages[1] - ages[0] + 1
+            cells, cell = groups * width, f"ranking_group * {width} + age - {width + ages[0]}"
+        number = buckets_a_cell(rows_a_year, cells)
+        return None if number is None else cls(number, cell)
+
+    def fill(self, steps: Steps, *, with_ids: bool) -> Steps:
+        """Put one year's members in their buckets. The steps that follow need no history."""
+        tables = {step: f"{step}_{steps.name('year')}" for step in ("scale", "bucketed")}
+        steps = steps.with_holes(
+            cell=self.cell, buckets=self.each_cell, with_ids=with_ids, **tables
+        )
+        steps.view("members")
+        steps.store("shortcuts/scale", "shortcuts/bucketed")
+        return steps
+
+
+def define_classes(steps: Steps) -> list[str]:
+    """Define `cells` and `classified` of a filled year, and name the tables to drop after use."""
+    tallies = {role: f"{role}_tally_{steps.name('year')}" for role in ROLES}
     steps.engine.fetch(f"set session perfect_ht_threshold = {_INDEX_BITS}", "ranking")
-    steps.view("members")
-    steps.store("buckets/scale", "buckets/bucketed")
     for role, tally in tallies.items():
         one_income = steps.with_holes(role=role, tally=tally)
-        one_income.store("buckets/tally")
-        one_income.fetch("buckets/settle")
-    steps.with_holes(tally=tallies["current"]).store("buckets/cells")
-    steps.view("buckets/classified")
-    return [*tables.values(), *tallies.values()]
+        one_income.store("shortcuts/tally")
+        one_income.fetch("shortcuts/settle")
+    steps.with_holes(tally=tallies["current"]).store("shortcuts/cells")
+    steps.with_holes(tallies=tallies).view("shortcuts/classified")
+    return [*map(steps.name, ("scale", "bucketed")), *tallies.values()]

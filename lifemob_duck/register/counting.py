@@ -20,7 +20,7 @@ from lifemob_duck.register.steps import Steps
 def count(pipeline: Pipeline, keep_people: bool) -> tuple[Stored, People | None]:
     plan = pipeline.plan
     require_stayer_share(pipeline)
-    pipeline.prepare()
+    pipeline.prepare(counting=True)
     if keep_people:
         pipeline.steps.store("people")
     parts: dict[Key, list[Cells]] = defaultdict(list)

@@ -27,12 +27,6 @@ def group_columns(names: Sequence[str], layout: Layout) -> list[str]:
     return [name for name in distinct.values() if not role_of(name, layout)]
 
 
-def ranked_ages(plan: Plan, layout: Layout) -> int:
-    """How many ranking cells each ranking group has."""
-    by_age = any(role_of(name, layout) == "age" for name in plan.rank_within)
-    return plan.ages[1] - plan.ages[0] + 1 if by_age else 1
-
-
 def holes_for(layout: Layout, plan: Plan, panel: Panel, transitions: bool) -> dict[str, object]:
     def quoted(names: Sequence[str]) -> list[str]:
         return [identifier(name) for name in group_columns(names, layout)]
@@ -40,7 +34,6 @@ def holes_for(layout: Layout, plan: Plan, panel: Panel, transitions: bool) -> di
     within = {role_of(name, layout) for name in plan.rank_within}
     if within - {None, "age", "year"}:
         raise LifemobError("--rank-within takes age, year and group columns such as region.")
-    ages = ranked_ages(plan, layout)
     return {
         **{step: step for step in ONCE},
         "kept": [identifier(name) for name in panel.kept],
@@ -49,10 +42,9 @@ def holes_for(layout: Layout, plan: Plan, panel: Panel, transitions: bool) -> di
         "ranked_apart": quoted([*plan.strata, *plan.rank_within]),
         "grouping": quoted([*plan.groups, *plan.rank_within]),
         "group_limit": MAX_GROUPS + 1,
-        # Integers from 0 without gaps sort fastest, and number the buckets.
-        "cell": f"cast(ranking_group as integer) * {ages} + age - {ages + plan.ages[0]}"
-        if "age" in within
-        else "cast(ranking_group as integer) - 1",
+        # One integer with a narrow range sorts fastest. Users build on this text with super().
+        "cell": f"cast(ranking_group as integer) * {plan.ages[1] - plan.ages[0] + 1}"
+        + (" + age" if "age" in within else ""),
         "income": _fragment(layout.income_sql or "income"),
         "where": _fragment(plan.where or "true"),
         "cause": CAUSE if CAUSE in panel.kept else "cast(null as varchar)",

@@ -55,7 +55,7 @@ def percentile_pieces(steps: Steps, groups: int) -> dict[int, Piece]:
     firsts = np.arange(1, groups + 2, dtype=np.int64) * _CELLS_A_GROUP + _PAIRS + _PERCENTILES + 1
     fits = firsts[-1] <= np.iinfo(np.int32).max
     holes = {"ages": MAX_AGE + 1, "position_type": "integer" if fits else "bigint"}
-    table = steps.with_holes(**holes).fetch("buckets/counts")
+    table = steps.with_holes(**holes).fetch("shortcuts/counts")
     positions, counts = np.asarray(table["position"]), np.diff(table["running_n"], prepend=0)
     firsts = firsts.astype(positions.dtype)
     edges = np.searchsorted(positions, firsts)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeVar
 
 import pyarrow as pa
@@ -16,7 +15,7 @@ from lifemob_duck.lifetable.groups import Groups, Key
 from lifemob_duck.progress import track
 from lifemob_duck.register import accounts, buckets
 from lifemob_duck.register.engine import DuckEngine, Engine
-from lifemob_duck.register.holes import group_columns, holes_for, ranked_ages, role_of
+from lifemob_duck.register.holes import group_columns, holes_for, role_of
 from lifemob_duck.register.layout import Layout, Needs
 from lifemob_duck.register.panel import Panel, open_panel
 from lifemob_duck.register.plan import MAX_YEARS, Plan
@@ -86,7 +85,9 @@ class Pipeline:
         engine.define("source", panel.select, f"reading {panel.label}", store=False)
         self.steps.view("panel")
         self._refuse_many_groups(self.steps.value("early_groups"))
-        sizes = self.steps.fetch("years").to_pylist()
+        # sql/shortcuts gives what our own steps give, faster. A user's steps may give anything.
+        self._shortcuts = isinstance(engine, DuckEngine) and not templates.changed()
+        sizes = self.steps.fetch("shortcuts/years" if self._shortcuts else "years").to_pylist()
         self._sizes = {row["year"]: row for row in sizes if row["year"] is not None}
         reach = 0 if layout.ready else plan.depth - (not transitions)
         self.counted = self._counted_years(reach)
@@ -102,8 +103,8 @@ class Pipeline:
                 wanted = plan.years is None or plan.years[0] <= year <= plan.years[1]
                 self.accounts.add(accounts.TOO_EARLY if wanted else accounts.OTHER_YEARS, keyed)
 
-    def prepare(self) -> None:
-        """Run the steps that come before the first year."""
+    def prepare(self, *, counting: bool = False) -> None:
+        """Run the steps that come before the first year. `counting` promises a `run` for counts."""
         steps = self.steps
         if isinstance(steps.engine, DuckEngine) and self._passes() > _MAX_PASSES:
             folder = steps.engine.space.folder / "by_year"
@@ -116,14 +117,16 @@ class Pipeline:
                 f"{self.panel.label} has ready-made classes outside 1 to {self.plan.classes} "
                 f"(rows: {bad:,.0f}). Set --classes to match, and leave unknown classes blank."
             )
-        steps.store("numbered_groups", "deaths", "start")
+        steps.store("numbered_groups", "start")
         name = steps.name("numbered_groups")
         self._numbered = steps.engine.fetch(f"select * from {name}", "listing the groups")
         by_year = any(map(self.is_year, self.plan.groups))
         self._refuse_many_groups(self._numbered.num_rows * (len(self.counted) if by_year else 1))
         self._labels = {row["group_number"]: row for row in self._numbered.to_pylist()}
         self.group_count = max(self._labels)
-        self.buckets = self._buckets_a_cell()
+        self.buckets = self._planned_buckets() if counting else None
+        deaths = "shortcuts/deaths" if self.buckets else "deaths"
+        steps.with_holes(first_year=self.years[0]).store(deaths)
 
     def read_year(self, year: int, *, first: bool) -> Steps:
         """Bring the history up to `year`, and define the steps that follow from it."""
@@ -137,6 +140,8 @@ class Pipeline:
                 "that no file is given twice. `lifemob check` shows how to find them."
             )
         steps.store("revived")
+        if self.buckets:
+            steps.fetch("shortcuts/more_deaths")
         steps.view("lookups", "sample")
         steps.store("expansion")
         if first:
@@ -154,21 +159,26 @@ class Pipeline:
         """
         engine = self.steps.engine
         in_flight = engine.years_in_flight(self._rows_a_year)
-        classify = partial(_classify, collect, self.buckets, with_ids)
-        waiting: deque[tuple[int, Future[tuple[pa.Table, pa.Table, T]]]] = deque()
+        waiting: deque[tuple[int, pa.Table, Future[tuple[pa.Table, T]]]] = deque()
         freed = self.years[0]
         with ThreadPoolExecutor(max(1, in_flight)) as pool:
             try:
                 for year in track(self.years, "Counting years"):
                     steps = self.read_year(year, first=year == self.years[0])
+                    if self.buckets and year > self.years[0]:
+                        # Filled buckets need no history. Memory that is freed early gets reused.
+                        self._forget(year - 1)
                     if year in self.counted:
-                        waiting.append((year, pool.submit(classify, steps)))
+                        reasons = steps.fetch("accounts")
+                        if self.buckets:
+                            steps = self.buckets.fill(steps, with_ids=with_ids)
+                        ranking = pool.submit(self._classify, steps, collect, with_ids)
+                        waiting.append((year, reasons, ranking))
                     while len(waiting) > (in_flight if year < self.years[-1] else 0):
-                        done, future = waiting.popleft()
-                        yield done, self._book(done, *future.result())
-                    while freed < (waiting[0][0] if waiting else year):
-                        for step in ("history", "revived", "previous_expansion", "cells"):
-                            engine.drop(self.steps.in_year(freed).name(step))
+                        done, reasons, ranking = waiting.popleft()
+                        yield done, self._book(done, reasons, *ranking.result())
+                    while not self.buckets and freed < (waiting[0][0] if waiting else year):
+                        self._forget(freed)
                         freed += 1
             except BaseException:
                 engine.interrupt()
@@ -201,15 +211,30 @@ class Pipeline:
         """Issue the count's warnings, and give them after those already issued in reading."""
         return (*self.panel.warnings, *warn(self.accounts.warnings(self.plan.classes)))
 
-    def _buckets_a_cell(self) -> int | None:
-        """Buckets stand in for our own ranking of incomes. A user's steps may rank anything."""
-        steps = self.steps
-        ours = steps.holes["transitions"] and not (steps.templates.changed() or self.layout.ready)
-        if not ours or not isinstance(steps.engine, DuckEngine):
+    def _planned_buckets(self) -> buckets.Buckets | None:
+        if self.layout.ready or not self._shortcuts:
             return None
-        ranking_groups = max(row["ranking_group"] or 1 for row in self._numbered.to_pylist())
-        cells = ranking_groups * ranked_ages(self.plan, self.layout)
-        return buckets.buckets_a_cell(self._rows_a_year, cells)
+        plan = self.plan
+        groups = max(row["ranking_group"] or 1 for row in self._numbered.to_pylist())
+        by_age = any(role_of(name, self.layout) == "age" for name in plan.rank_within)
+        return buckets.Buckets.planned(self._rows_a_year, groups, plan.ages if by_age else None)
+
+    def _classify(
+        self, steps: Steps, collect: Callable[[Steps], T], with_ids: bool
+    ) -> tuple[pa.Table, T]:
+        if self.buckets:
+            tables = buckets.define_classes(steps)
+        else:
+            define_classes(steps, store=with_ids)
+            tables = [steps.name("classified")] if with_ids else []
+        result = steps.fetch("thin_cells"), collect(steps)
+        for table in (*tables, steps.name("cells")):
+            steps.engine.drop(table)
+        return result
+
+    def _forget(self, year: int) -> None:
+        for step in ("history", "revived", "previous_expansion"):
+            self.steps.engine.drop(self.steps.in_year(year).name(step))
 
     def _book(self, year: int, reasons: pa.Table, cells: pa.Table, collected: T) -> T:
         self.accounts.add_year(year, reasons)
@@ -267,17 +292,3 @@ def define_classes(steps: Steps, *, store: bool = False) -> None:
     steps.store("cells")
     steps.view("ranked")
     steps.define("classified", store=store)
-
-
-def _classify(
-    collect: Callable[[Steps], T], buckets_a_cell: int | None, with_ids: bool, steps: Steps
-) -> tuple[pa.Table, pa.Table, T]:
-    if buckets_a_cell is None:
-        define_classes(steps, store=with_ids)
-        tables = [steps.name("classified")] if with_ids else []
-    else:
-        tables = buckets.define_classes(steps, buckets_a_cell, with_ids=with_ids)
-    result = steps.fetch("accounts"), steps.fetch("thin_cells"), collect(steps)
-    for table in tables:
-        steps.engine.drop(table)
-    return result

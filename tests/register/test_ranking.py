@@ -42,9 +42,9 @@ def rank_with(monkeypatch):
 def years_in_buckets(monkeypatch):
     years, define = [], buckets.define_classes
 
-    def spy(steps, *arguments, **options):
+    def spy(steps):
         years.append(steps.holes["year"])
-        return define(steps, *arguments, **options)
+        return define(steps)
 
     monkeypatch.setattr(buckets, "define_classes", spy)
     return years
@@ -108,13 +108,13 @@ def test_cell_positions_do_not_overflow_with_many_groups(years_in_buckets, group
     assert years_in_buckets == [2003]
 
 
-@pytest.mark.parametrize(("number", "classes"), [(None, 7), (50, 7), (8000, 100)])
+@pytest.mark.parametrize(("number", "classes"), [(None, 7), (50, 7), (500_000, 100)])
 def test_sorted_streams_keep_their_order_across_many_row_groups(rank_with, number, classes):
     """Ranks rest on DuckDB numbering a sorted subquery in order, which tiny panels cannot show."""
     income = INCOMES["flat pension"](np.random.default_rng(0), (4, 400_000))
     table, expected = one_year_at_risk(income, classes)
     rank_with(number)
-    counts = lm.Register(table).count(classes=classes, by="region", threads=4)
+    counts = lm.Register(table).count(classes=classes, ages=(40, 41), by="region", threads=4)
     assert as_counter(counts.table()) == expected
 
 
@@ -141,6 +141,27 @@ def test_a_users_template_is_not_bypassed(years_in_buckets, tmp_path):
     counts = lm.Register(table).count(ages=(40, 41), by="region", templates=tmp_path)
     assert as_counter(counts.table()) == expected
     assert years_in_buckets == []
+
+
+@pytest.mark.parametrize("death", [2000, 2002, 2005, 2006])
+def test_rows_after_a_death_in_any_year_are_not_at_risk(rank_with, death):
+    rows = [
+        {"id": person, "year": year, "age": year - 1960, "income": 1.0}
+        | {"died": (person, year) == (0, death)}
+        for person in range(5)
+        for year in range(2000, 2008)
+    ]
+    rank_with(3)
+    sample = lm.Register(pa.Table.from_pylist(rows)).count(years=(2007, 2007)).sample().to_pylist()
+    assert {"item": "dropped: after death", "rows": 1} in sample
+    assert {"item": "at risk", "rows": 4} in sample
+
+
+@pytest.mark.parametrize(("rank_within", "age"), [("age", 40), ("year", 0)])
+def test_the_cell_that_users_build_on_keeps_its_value(rank_within, age):
+    table, _ = one_year_at_risk(np.zeros((4, 1)), 100)
+    with lm.Register(table).step("members", rank_within=rank_within) as members:
+        assert members.select("cell").fetchall() == [(61 + age,)]
 
 
 @settings(max_examples=4)

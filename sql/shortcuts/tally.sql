@@ -2,7 +2,7 @@
    first and last rank have different grades. In the others, the order cannot matter.
    Reads:  bucketed
    Gives:  bucket, cell, n, ranks_before, cell_size, grade, is_split #}
-{% from "buckets/grade.sql" import grade %}
+{% from "shortcuts/grade.sql" import grade %}
 with running as materialized (
     select
         bucket,

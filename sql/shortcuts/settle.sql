@@ -2,7 +2,7 @@
    first gets minus that grade in place of the bucket.
    Reads:  bucketed, tally
    Gives:  a change to bucketed #}
-{% from "buckets/grade.sql" import grade %}
+{% from "shortcuts/grade.sql" import grade %}
 with split as materialized (
     select
         bucket,
