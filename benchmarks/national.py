@@ -9,7 +9,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
+from statistics import median
 
 HERE = Path(__file__).resolve().parent
 # Engines break ties differently, which cannot change the size of a class or the deaths at an age.
@@ -70,16 +72,28 @@ def check_same_people(folder, names):
     print(f"{', '.join(names)} agree: {at_risk:,} of {rows:,} rows at risk.")
 
 
-def run(folder, rows, only):
+def warm_cache(folder):
+    """Otherwise the first case alone would pay for the disk."""
+    for path in folder.rglob("*.parquet"):
+        with path.open("rb") as file:
+            while file.read(2**24):
+                pass
+
+
+def run(folder, rows, only, rounds):
     if not (folder / "ready").exists() or (folder / "ready").read_text() != str(rows):
         measure(HERE / "registers.py", folder, rows)
+    warm_cache(folder)
+    chosen = {n: a for n, a in cases(folder).items() if not only or n in ("estimate", *only)}
     print(f"{'case':14} {'seconds':>8} {'/ estimate':>11} {'peak GB':>8}")
-    times = {}
-    for name, arguments in cases(folder).items():
-        if name == "estimate" or not only or name in only:
+    times, ratios = {}, defaultdict(list)
+    for _ in range(rounds):
+        for name, arguments in chosen.items():
             times[name], peak = measure(*arguments)
-            ratio = times[name] / times["estimate"]
-            print(f"{name:14} {times[name]:8.1f} {ratio:11.2f} {peak:8.2f}", flush=True)
+            ratios[name].append(times[name] / times["estimate"])
+            print(f"{name:14} {times[name]:8.1f} {ratios[name][-1]:11.2f} {peak:8.2f}", flush=True)
+    for name, each in list(ratios.items())[1:] if rounds > 1 else ():
+        print(f"{name} / estimate: median {median(each):.2f}, {min(each):.2f} to {max(each):.2f}")
     if "count" in times:
         tensor = [sys.executable, HERE / "full_tensor.py", folder / "count.parquet"]
         subprocess.run(tensor, check=True)
@@ -91,8 +105,9 @@ if __name__ == "__main__":
     parser.add_argument("--rows", type=int, default=95_000_000)
     parser.add_argument("--folder", type=Path, help="keep the registers here for another run")
     parser.add_argument("--only", nargs="+", choices=list(cases(Path())), help="run these cases")
+    parser.add_argument("--rounds", type=int, default=1, help="repeat the cases in turns")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         where = options.folder or Path(scratch)
         where.mkdir(parents=True, exist_ok=True)
-        run(where, options.rows, options.only)
+        run(where, options.rows, options.only, options.rounds)
