@@ -15,7 +15,7 @@ ROLES = ("lag", "current", "lead")
 _INDEX_BITS = 20
 _SETTLED_KEYS = 101 * 101
 # Below either of these, so many buckets are split that sorting everyone is as fast.
-_FEWEST_ROWS_A_CELL = 2000
+_FEWEST_ROWS_A_CELL = 4000
 _FEWEST_BUCKETS = 1000
 
 

@@ -85,6 +85,6 @@ class DuckEngine:
 
 def _single(sql: str) -> str:
     """A semicolon in the user's SQL must not start a statement of its own."""
-    if len(duckdb.extract_statements(sql)) > 1:
+    if ";" in sql and len(duckdb.extract_statements(sql)) > 1:
         raise duckdb.ParserException("a step is one statement. Remove the semicolon.")
     return sql

@@ -6,8 +6,9 @@ with
 by_{{ role }} as (
     select
         bucket,
-        grade // 101 as income_class,
-        grade % 101 as percentile
+        -- At one byte a bucket, the lookups stay in the processor's cache.
+        cast(grade // 101 as tinyint) as income_class,
+        cast(grade % 101 as tinyint) as percentile
     from (
         select
             bucket,

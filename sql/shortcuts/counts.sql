@@ -14,7 +14,9 @@ from (
         -- The cell's position in the flattened tensor [group, age, lag, current, lead].
         select
             (cast(group_number as {{ position_type }}) * {{ ages }} + age) * 1010000
-            + lag_class * 10100 + income_class * 101 + lead_class as position
+            + cast(lag_class as integer) * 10100
+            + cast(income_class as integer) * 101
+            + lead_class as position
         from {{ classified }}
         order by position
     ) as sorted

@@ -103,7 +103,7 @@ def test_no_distribution_of_incomes_upsets_the_buckets(years_in_buckets, kind):
 
 @pytest.mark.parametrize("groups", [12, 13, 14, 40])
 def test_cell_positions_do_not_overflow_with_many_groups(years_in_buckets, groups):
-    table, expected = one_year_at_risk(np.random.default_rng(0).random((4, 6000)), 100, groups)
+    table, expected = one_year_at_risk(np.random.default_rng(0).random((4, 9000)), 100, groups)
     assert as_counter(lm.Register(table).count(ages=(40, 41), by="region").table()) == expected
     assert years_in_buckets == [2003]
 
