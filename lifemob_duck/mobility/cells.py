@@ -14,6 +14,8 @@ Keys: TypeAlias = NDArray[np.uint32]
 
 _AGES = MAX_AGE + 1
 _LARGE = 100_000
+# With a key for every so many positions, adding into a full array is faster than sorting.
+_CROWDED = 8
 
 
 @dataclass(frozen=True)
@@ -31,23 +33,14 @@ class Cells:
     @classmethod
     def summed(cls, classes: int, keys: Keys, n: IntArray) -> "Cells":
         """Cells from keys in any order, where a key may repeat."""
-        # Sorting key and count as one word is several times as fast as an argsort.
-        packed = keys.astype(np.uint64)
-        packed <<= np.uint64(32)
-        packed |= n.astype(np.uint32, copy=False)
-        packed.sort()
-        counts = packed.astype(np.uint32)
-        packed >>= np.uint64(32)
-        keys = packed.astype(np.uint32)
-        del packed
-        starts = run_starts(keys)
-        if len(starts) < len(keys):
-            keys, counts = keys[starts], np.add.reduceat(counts, starts, dtype=np.uint32)
+        crowded = len(keys) > 0 and np.ptp(keys) < _CROWDED * len(keys)
+        add_up = _by_position if crowded else _by_sorting
+        keys, counts = add_up(keys, n.astype(np.uint32, copy=False))
         return cls(classes, keys, narrowed(counts))
 
     @classmethod
     def merged(cls, parts: Sequence["Cells"]) -> "Cells":
-        """The sum of several tensors: an age at a time if large, to keep the sorts small."""
+        """The sum of several tensors: an age at a time if large, to keep the arrays small."""
         classes, per_age = parts[0].classes, parts[0].per_age
         if len(parts) == 1:
             return parts[0]
@@ -126,3 +119,27 @@ def run_starts(ordered: IntArray) -> IntArray:
     first = np.ones(len(ordered), bool)
     np.not_equal(ordered[1:], ordered[:-1], out=first[1:])
     return np.flatnonzero(first)
+
+
+def _by_position(keys: Keys, n: NDArray[np.uint32]) -> tuple[Keys, IntArray]:
+    first = keys.min()
+    totals = np.zeros(int(keys.max() - first) + 1, np.uint32)
+    np.add.at(totals, keys - first, n)
+    positions = np.flatnonzero(totals > 0)
+    return positions.astype(np.uint32) + np.uint32(first), totals[positions]
+
+
+def _by_sorting(keys: Keys, n: NDArray[np.uint32]) -> tuple[Keys, IntArray]:
+    # Sorting key and count as one word is several times as fast as an argsort.
+    packed = keys.astype(np.uint64)
+    packed <<= np.uint64(32)
+    packed |= n
+    packed.sort()
+    counts = packed.astype(np.uint32)
+    packed >>= np.uint64(32)
+    keys = packed.astype(np.uint32)
+    del packed
+    starts = run_starts(keys)
+    if len(starts) < len(keys):
+        return keys[starts], np.add.reduceat(counts, starts, dtype=np.uint32)
+    return keys, counts

@@ -1,6 +1,10 @@
+from collections import Counter
+
 import numpy as np
 import pyarrow as pa
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from plain_projection import column, counts_of, random_tensor
 
 import lifemob_duck as lm
@@ -17,6 +21,20 @@ def test_merged_cells_add_up_without_overflow(size):
     expected = np.bincount(keys.ravel(), n.ravel())
     assert merged.keys.tolist() == np.flatnonzero(expected).tolist()
     assert merged.n.tolist() == expected[expected > 0].tolist()
+
+
+@pytest.mark.parametrize("span", [1, 20, 1_000_000])
+@given(first=st.integers(0, 150_000_000), data=st.data())
+def test_cells_add_up_whether_crowded_or_far_apart(span, first, data):
+    cell = st.tuples(st.integers(first, first + span - 1), st.integers(1, 1_000_000))
+    rows = data.draw(st.lists(cell, max_size=60))
+    expected = Counter()
+    for key, n in rows:
+        expected[key] += n
+    keys, n = np.array(rows, np.uint32).reshape(-1, 2).T
+    cells = Cells.summed(100, keys, n)
+    assert cells.keys.dtype == np.uint32
+    assert list(zip(cells.keys, cells.n, strict=True)) == sorted(expected.items())
 
 
 def test_a_person_has_one_weight_in_every_cell_and_group():
