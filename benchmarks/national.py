@@ -1,6 +1,6 @@
 """Time a national register side by side with hand-written pipelines. Run it on a quiet machine.
 
-At full size it needs about 12 GB of memory, 10 GB of disk and half an hour. Linux or macOS.
+At full size it needs about 12 GB of memory, 10 GB of disk and 15 minutes a round. Linux or macOS.
 """
 
 import argparse
@@ -86,14 +86,19 @@ def run(folder, rows, only, rounds):
     warm_cache(folder)
     chosen = {n: a for n, a in cases(folder).items() if not only or n in ("estimate", *only)}
     print(f"{'case':14} {'seconds':>8} {'/ estimate':>11} {'peak GB':>8}")
-    times, ratios = {}, defaultdict(list)
+    times, ratios, peaks = defaultdict(list), defaultdict(list), defaultdict(float)
     for _ in range(rounds):
         for name, arguments in chosen.items():
-            times[name], peak = measure(*arguments)
-            ratios[name].append(times[name] / times["estimate"])
-            print(f"{name:14} {times[name]:8.1f} {ratios[name][-1]:11.2f} {peak:8.2f}", flush=True)
-    for name, each in list(ratios.items())[1:] if rounds > 1 else ():
-        print(f"{name} / estimate: median {median(each):.2f}, {min(each):.2f} to {max(each):.2f}")
+            seconds, peak = measure(*arguments)
+            times[name].append(seconds)
+            ratios[name].append(seconds / times["estimate"][-1])
+            peaks[name] = max(peaks[name], peak)
+            print(f"{name:14} {seconds:8.1f} {ratios[name][-1]:11.2f} {peak:8.2f}", flush=True)
+    if rounds > 1:
+        print("Medians, the highest peak, and the range of the ratio:")
+        for name, each in ratios.items():
+            middle = f"{median(times[name]):8.1f} {median(each):11.2f}"
+            print(f"{name:14} {middle} {peaks[name]:8.2f}   {min(each):.2f} to {max(each):.2f}")
     if "count" in times:
         tensor = [sys.executable, HERE / "full_tensor.py", folder / "count.parquet"]
         subprocess.run(tensor, check=True)
