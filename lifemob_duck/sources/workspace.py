@@ -51,6 +51,8 @@ def workspace(
         config["temp_directory"] = str(folder / "spill")
         with duckdb.connect(config=config) as connection:
             connection.execute("set enable_progress_bar = false")
+            # Every year's query opens every file.
+            connection.execute("set global parquet_metadata_cache = true")
             yield Workspace(connection, folder)
     finally:
         shutil.rmtree(folder, ignore_errors=True)

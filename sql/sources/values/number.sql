@@ -1,8 +1,9 @@
 {# Expressions on numbers, and on text that should hold numbers. #}
 
-{# NaN sorts above every number, and in Parquet it can slip through comparisons and nullif. #}
+{# NaN sorts above every number, and in Parquet it can slip through comparisons and nullif.
+   A test that no row passes is the fastest. #}
 {% macro finite(value) -%}
-if(isfinite({{ value }}), {{ value }}, null)
+if(not isfinite({{ value }}), null, {{ value }})
 {%- endmacro %}
 
 {% macro without(value, code) -%}
