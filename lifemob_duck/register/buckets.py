@@ -7,23 +7,23 @@ that a class boundary splits are sorted. The classes are exactly those of count/
 import math
 from dataclasses import dataclass
 
-from lifemob_duck.arguments import Span
+from lifemob_duck.arguments import MAX_AGE, Span
 from lifemob_duck.register.steps import Steps
 
 ROLES = ("lag", "current", "lead")
 # DuckDB tallies and joins by array index while the keys span at most this many bits.
 _INDEX_BITS = 20
 _SETTLED_KEYS = 101 * 101
-# Below either of these, so many buckets are split that sorting everyone is as fast.
+# Beyond either of these, so many buckets are split that sorting everyone is as fast.
 _FEWEST_ROWS_A_CELL = 4000
-_FEWEST_BUCKETS = 1000
+_MOST_CELLS = 1000
 
 
 def buckets_a_cell(rows_a_year: int, cells: int) -> int | None:
     """The number that balances tallying against sorting; None where buckets would not pay."""
     rows = rows_a_year / cells
-    buckets = min(round(22 * math.sqrt(rows)), (2**_INDEX_BITS - _SETTLED_KEYS) // cells)
-    return buckets if rows >= _FEWEST_ROWS_A_CELL and buckets >= _FEWEST_BUCKETS else None
+    buckets = min(round(12 * math.sqrt(rows)), (2**_INDEX_BITS - _SETTLED_KEYS) // cells)
+    return buckets if rows >= _FEWEST_ROWS_A_CELL and cells <= _MOST_CELLS else None
 
 
 @dataclass(frozen=True)
@@ -44,12 +44,15 @@ class Buckets:
         number = buckets_a_cell(rows_a_year, cells)
         return None if number is None else cls(number, cell)
 
+    def holes(self) -> dict[str, object]:
+        """What the steps of all years share. `usual` may fill the last two."""
+        shared = {"cell": self.cell, "buckets": self.each_cell, "ages": MAX_AGE + 1}
+        return shared | {"packed": None, "usual_members": None}
+
     def fill(self, steps: Steps, *, with_ids: bool) -> Steps:
         """Put one year's members in their buckets. The steps that follow need no history."""
         tables = {step: f"{step}_{steps.name('year')}" for step in ("scale", "bucketed")}
-        steps = steps.with_holes(
-            cell=self.cell, buckets=self.each_cell, with_ids=with_ids, **tables
-        )
+        steps = steps.with_holes(with_ids=with_ids, **tables)
         steps.view("members")
         steps.store("shortcuts/scale", "shortcuts/bucketed")
         return steps

@@ -54,8 +54,9 @@ def percentile_pieces(steps: Steps, groups: int) -> dict[int, Piece]:
     # Groups, lag classes and current classes are numbered from 1.
     firsts = np.arange(1, groups + 2, dtype=np.int64) * _CELLS_A_GROUP + _PAIRS + _PERCENTILES + 1
     fits = firsts[-1] <= np.iinfo(np.int32).max
-    holes = {"ages": MAX_AGE + 1, "position_type": "integer" if fits else "bigint"}
-    table = steps.with_holes(**holes).fetch("shortcuts/counts")
+    table = steps.with_holes(position_type="integer" if fits else "bigint").fetch(
+        "shortcuts/counts"
+    )
     positions, counts = np.asarray(table["position"]), np.diff(table["running_n"], prepend=0)
     firsts = firsts.astype(positions.dtype)
     edges = np.searchsorted(positions, firsts)

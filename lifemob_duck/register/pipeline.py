@@ -13,7 +13,7 @@ from lifemob_duck.arguments import MAX_GROUPS
 from lifemob_duck.errors import LifemobError, warn
 from lifemob_duck.lifetable.groups import Groups, Key
 from lifemob_duck.progress import track
-from lifemob_duck.register import accounts, buckets
+from lifemob_duck.register import accounts, buckets, usual
 from lifemob_duck.register.engine import DuckEngine, Engine
 from lifemob_duck.register.holes import group_columns, holes_for, role_of
 from lifemob_duck.register.layout import Layout, Needs
@@ -125,15 +125,24 @@ class Pipeline:
         self._labels = {row["group_number"]: row for row in self._numbered.to_pylist()}
         self.group_count = max(self._labels)
         self.buckets = self._planned_buckets() if counting else None
+        if self.buckets:
+            self.steps = steps.with_holes(**self.buckets.holes())
+        # --where may ask anything of a row, so with it none is usual.
+        self._usual = bool(self.buckets) and not self.plan.where
+        if self._usual:
+            self.steps = usual.prepare(self.steps)
         deaths = "shortcuts/deaths" if self.buckets else "deaths"
         steps.with_holes(first_year=self.years[0]).store(deaths)
 
     def read_year(self, year: int, *, first: bool) -> Steps:
         """Bring the history up to `year`, and define the steps that follow from it."""
         steps = self.steps.in_year(year, first=first)
-        steps.view("carried")
-        steps.store("history")
-        if repeats := steps.value("duplicates"):
+        if self._usual:
+            steps = usual.store_year(steps, year, first=first, is_counted=year in self.counted)
+        else:
+            steps.view("carried")
+            steps.store("history")
+        if repeats := steps.value(self._variant("duplicates")):
             raise LifemobError(
                 f"{self.panel.label} has more than one row for the same person in {year} "
                 f"(surplus rows: {repeats:,.0f}). Keep one row for each person and year, and check "
@@ -169,7 +178,7 @@ class Pipeline:
                         # Filled buckets need no history. Memory that is freed early gets reused.
                         self._forget(year - 1)
                     if year in self.counted:
-                        reasons = steps.fetch("accounts")
+                        reasons = steps.fetch(self._variant("accounts"))
                         if self.buckets:
                             steps = self.buckets.fill(steps, with_ids=with_ids)
                         ranking = pool.submit(self._classify, steps, collect, with_ids)
@@ -232,7 +241,12 @@ class Pipeline:
             steps.engine.drop(table)
         return result
 
+    def _variant(self, step: str) -> str:
+        return usual.FOLDER + step if self._usual else step
+
     def _forget(self, year: int) -> None:
+        if self._usual:
+            self.steps.engine.drop(usual.packed(year))
         for step in ("history", "revived", "previous_expansion"):
             self.steps.engine.drop(self.steps.in_year(year).name(step))
 

@@ -1,6 +1,6 @@
 {# The rows of count/classified, by looking each bucket up. Grade 0 is the lead class of the dead.
    Reads:  bucketed, and the tally of each income
-   Gives:  group_number, age, lag_class, income_class, lead_class, same_percentile #}
+   Gives:  place, group_number, age, lag_class, income_class, lead_class, same_percentile #}
 with
 {% for role in roles %}
 by_{{ role }} as (
@@ -27,8 +27,9 @@ select
     {% if with_ids %}
     b.id,
     {% endif %}
-    b.group_number,
-    b.age,
+    b.place,
+    b.place // {{ ages }} as group_number,
+    b.place % {{ ages }} as age,
     by_lag.income_class as lag_class,
     by_current.income_class,
     by_lead.income_class as lead_class,
@@ -38,4 +39,4 @@ from {{ bucketed }} as b
 inner join by_{{ role }} on b.{{ role }}_bucket = by_{{ role }}.bucket
 {% endfor %}
 -- Expansion rows have done their work.
-where b.group_number is not null
+where b.place is not null

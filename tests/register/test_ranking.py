@@ -28,14 +28,10 @@ INCOMES = {
         rng.choice([-1.7, 1.7], shape) * 10.0 ** rng.uniform(-323, 308, shape)
     ),
     "overflowing range": lambda rng, shape: rng.choice([-1.7e308, -9e299, 9e299, 1.7e308], shape),
+    "overflowing square": lambda rng, shape: rng.choice([1e99, 1e155], shape) * rng.random(shape),
+    "vanishing square": lambda rng, shape: 1e-170 * rng.random(shape),
     "subnormal": lambda rng, shape: 5e-324 * rng.integers(-9, 9, shape),
 }
-
-
-@pytest.fixture
-def rank_with(monkeypatch):
-    """Set the buckets of a cell, whatever the size of the register. None sorts everyone."""
-    return lambda number: monkeypatch.setattr(buckets, "buckets_a_cell", lambda *_: number)
 
 
 @pytest.fixture
@@ -173,3 +169,13 @@ def test_a_released_copy_of_all_templates_still_counts(tmp_path, rows, options):
         released.extractall(tmp_path)
     counts = lm.Register(as_table(rows)).count(**options, templates=tmp_path)
     assert as_counter(counts.table()) == expected
+
+
+def test_a_released_copy_of_all_templates_still_goes_with_spouses(small_register, tmp_path):
+    """--spouse refuses a changed panel step, so ours must stay as it was released."""
+    with zipfile.ZipFile(RELEASED_TEMPLATES) as released:
+        released.extractall(tmp_path)
+    register = lm.Register(small_register, spouse="spouse_id")
+    options = {"classes": 5, "years": (2020, 2020)}
+    copied = register.count(**options, templates=tmp_path)
+    assert copied.table().equals(register.count(**options).table())
