@@ -28,7 +28,8 @@ positions as (
     ) as sorted
 ),
 
-graded as (
+-- Kept apart, or DuckDB would make the comparison of grades a slow part of this join.
+graded as materialized (
     select
         p.member,
         s.grade,

@@ -1,6 +1,7 @@
 {# count/accounts of the unusual rows, and the usual ones: at risk, or outside the ages (reason 6).
-   Reads:  sample, packed, places
+   Reads:  sample, packed
    Gives:  reason, n, deaths, slipped #}
+{% from "shortcuts/usual/state.sql" import is_aged %}
 with unusual as (
     {% include "count/accounts.sql" %}
 
@@ -8,11 +9,10 @@ with unusual as (
 
 usual as (
     select
-        state,
-        count(*) as n
+        count(*) as n,
+        count(*) filter (where {{ is_aged("state", first_age, last_age) }}) as at_risk
     from {{ packed }}
     where previous_state = 0
-    group by state
 )
 
 select
@@ -29,11 +29,11 @@ from (
     from unusual
     union all
     select
-        if(p.place is null, 6, 0) as reason,
-        u.n,
+        unnest([0, 6]) as reason,
+        unnest([at_risk, n - at_risk]) as n,
         0 as deaths,
         0 as slipped
-    from usual as u
-    left join {{ places }} as p on u.state = p.state
+    from usual
 ) as both_kinds
+where n > 0
 group by reason

@@ -18,4 +18,4 @@ select
     h.previous_state is null as arrived
 from {{ packed }} as h
 inner join {{ group_states }} as g on {{ groups_of("h.state") }} = g.state
-where h.previous_state is distinct from 0
+where h.previous_state is distinct from 0 and h.state is not null

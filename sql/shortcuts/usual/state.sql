@@ -34,6 +34,10 @@ nullif({{ state }} & 255, 200)
 ({{ state }} & 255) < {{ age }}
 {%- endmacro %}
 
+{% macro is_aged(state, first, last) -%}
+({{ state }} & 255) between {{ first }} and {{ last }}
+{%- endmacro %}
+
 {% macro is_ranked_survivor(state) -%}
 {{ state }} < {{ 2 ** 24 }}
 {%- endmacro %}
